@@ -1,0 +1,15 @@
+"""A Catalyst pipeline script that enables Keystep."""
+
+from pathlib import Path
+
+import keystep
+
+adaptor = keystep.Adaptor(Path(__file__).with_name("keystep.json"))
+
+
+def catalyst_execute(info):
+    adaptor.execute(info)
+
+
+def catalyst_finalize():
+    adaptor.finalize()
