@@ -9,9 +9,7 @@ target_link_libraries(impact_solver PUBLIC keystep_warnings)
 
 if(KEYSTEP_HAS_MPI)
   target_sources(impact_solver PRIVATE solver/ranks_mpi.cpp)
-  # MPI's C++ bindings are unused, and do not compile without warnings.
-  target_compile_definitions(impact_solver PRIVATE OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
-  target_link_libraries(impact_solver PRIVATE MPI::MPI_CXX)
+  target_link_libraries(impact_solver PRIVATE MPI::MPI_C)
 else()
   target_sources(impact_solver PRIVATE solver/ranks_serial.cpp)
 endif()

@@ -1,0 +1,39 @@
+# Shortcuts for CMake and Cargo, which both work without this file.
+
+BUILD ?= build
+PREFIX ?= /usr/local
+JOBS ?= $(shell nproc)
+# Debian's ParaView belongs to Debian's Python, which need not be the first on the PATH.
+PYTHON ?= /usr/bin/python3
+CMAKE_FLAGS ?=
+
+configure = cmake -S . -B $(BUILD) -DKEYSTEP_CARGO_TARGET_DIR=$(CURDIR)/target $(CMAKE_FLAGS)
+compile = cmake --build $(BUILD) --parallel $(JOBS) -- --no-print-directory
+
+.PHONY: build demo test test-build lint bench install
+
+build:
+	scripts/install-packages build
+	$(configure)
+	$(compile)
+
+demo:
+	scripts/install-packages paraview || echo "ParaView could not be installed."
+	$(MAKE) build
+	scripts/demo $(BUILD)
+
+test-build:
+	scripts/install-packages build paraview test
+	$(configure) -DKEYSTEP_MPI=ON -DKEYSTEP_PARAVIEW=ON -DKEYSTEP_TESTS=ON -DKEYSTEP_WERROR=ON
+	$(compile)
+
+test: test-build
+	cargo test --locked --features keystep-adaptor/bridge
+	KEYSTEP_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest
+
+lint:
+	scripts/install-packages build lint
+	scripts/lint $(BUILD)
+
+install: build
+	cmake --install $(BUILD) --prefix "$(PREFIX)"

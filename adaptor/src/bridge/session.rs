@@ -1,0 +1,147 @@
+use super::borrow::borrow_mesh;
+use super::ffi;
+use crate::config::{ConfigText, OnSetupError};
+use crate::run::{Channel, Input, Outcome, Ranks, Run, SetupError, guard};
+use crate::{Error, Result};
+use cxx::UniquePtr;
+use keystep_core::mesh::Mesh;
+use keystep_core::save::Stamp;
+use std::os::unix::ffi::OsStrExt;
+
+/// A run whose errors and panics stay on this side of the bridge.
+pub struct Session {
+    run: std::result::Result<Run, SetupError>,
+    /// Always empty between steps; its lists are kept for their memory.
+    mesh: Mesh<'static>,
+}
+
+fn failed_if_said(failure: &[u8]) -> Result<()> {
+    if failure.is_empty() { Ok(()) } else { Err(Error(String::from_utf8_lossy(failure).into())) }
+}
+
+pub fn open_session(
+    ranks: UniquePtr<ffi::Ranks>,
+    source: &[u8],
+    is_path: bool,
+    failure: &[u8],
+) -> Box<Session> {
+    let text = guard(|| match failed_if_said(failure).map(|()| is_path)? {
+        true => ConfigText::from_file(std::ffi::OsStr::from_bytes(source).as_ref()),
+        false => ConfigText::new("the config", source),
+    });
+    let run =
+        guard(|| Ok(Run::new(Box::new(ranks), text))).unwrap_or_else(|error| Err(internal(error)));
+    Box::new(Session { run, mesh: Mesh::default() })
+}
+
+fn internal(error: Error) -> SetupError {
+    SetupError { error, policy: OnSetupError::Abort }
+}
+
+impl Session {
+    pub fn setup_error(&self) -> &str {
+        self.run.as_ref().err().map_or("", |failure| &failure.error.0)
+    }
+
+    pub fn disables_on_setup_error(&self) -> bool {
+        self.run.as_ref().is_err_and(|failure| failure.policy == OnSetupError::Disable)
+    }
+
+    pub fn forward(&self) -> &str {
+        self.run.as_ref().ok().and_then(|run| run.config().forward.as_deref()).unwrap_or_default()
+    }
+
+    pub fn agree(&mut self, failure: &[u8]) {
+        self.attempt(|run| run.agree(failed_if_said(failure)));
+    }
+
+    pub fn choose_channel(&mut self, offered: Vec<ffi::Channel>) -> String {
+        let offered =
+            offered.into_iter().map(|ffi::Channel { name, fields }| Channel { name, fields });
+        self.attempt(|run| run.choose_channel(offered.collect()))
+    }
+
+    /// # Safety
+    ///
+    /// Each array's `data` must point to as many tuples as it says, or be null.
+    pub unsafe fn step(&mut self, spec: &ffi::StepSpec) -> ffi::Outcome {
+        let mut mesh = std::mem::take(&mut self.mesh).recycle();
+        let outcome = self.attempt(|run| {
+            let borrowed = failed_if_said(spec.failure).and_then(|()| {
+                // SAFETY: the caller vouches for the arrays, and the mesh is emptied below.
+                guard(|| unsafe { borrow_mesh(spec, run.config(), &mut mesh) })
+            });
+            let ffi::StepSpec { cycle, time, last, extra_bytes, .. } = *spec;
+            let stamp = Stamp { cycle, time };
+            run.step(&Input { mesh: borrowed.map(|()| &mesh), stamp, last, extra_bytes })
+        });
+        self.mesh = mesh.recycle();
+        outcome.into()
+    }
+
+    pub fn finalize(&mut self) -> ffi::Outcome {
+        self.attempt(|run| Ok(run.finalize())).into()
+    }
+
+    pub fn faults(&self) -> Vec<String> {
+        match &self.run {
+            Ok(run) => run.faults().iter().map(|fault| fault.message.clone()).collect(),
+            Err(failure) => vec![failure.error.0.clone()],
+        }
+    }
+
+    fn attempt<T: Default>(
+        &mut self,
+        call: impl FnOnce(&mut Run) -> std::result::Result<T, SetupError>,
+    ) -> T {
+        let Ok(run) = &mut self.run else { return T::default() };
+        match guard(|| Ok(call(run))) {
+            Ok(Ok(value)) => return value,
+            Ok(Err(failure)) => self.run = Err(failure),
+            Err(panic) => log::error!("{panic}"),
+        }
+        T::default()
+    }
+}
+
+impl From<Outcome> for ffi::Outcome {
+    fn from(Outcome { step, saved, held_from }: Outcome) -> Self {
+        let saved = saved.into_iter().map(|(step, cycle)| ffi::SavedStep { step, cycle }).collect();
+        Self { is_taken: step.is_some(), step: step.unwrap_or(0), held_from, saved }
+    }
+}
+
+impl Ranks for UniquePtr<ffi::Ranks> {
+    fn rank(&self) -> usize {
+        ffi::Ranks::rank(self)
+    }
+
+    fn size(&self) -> usize {
+        ffi::Ranks::size(self)
+    }
+
+    fn reduce(&self, numbers: &mut [f64], additive: bool) {
+        ffi::Ranks::reduce(self, numbers, additive);
+    }
+
+    fn broadcast(&self, words: &mut [i64]) {
+        ffi::Ranks::broadcast(self, words);
+    }
+
+    fn gather(&self, own: &[u8]) -> Vec<Vec<u8>> {
+        let mut sizes = vec![0; Ranks::size(self)];
+        self.gather_sizes(own.len().try_into().unwrap_or(i32::MAX), &mut sizes);
+        let total: usize = sizes.iter().map(|&size| size as usize).sum();
+        // MPI counts in `int`. Every rank sees the same sizes, and gives up alike.
+        if total >= i32::MAX as usize {
+            return vec![Vec::new(); sizes.len()];
+        }
+        let mut all = vec![0; total];
+        ffi::Ranks::gather(self, own, &sizes, &mut all);
+        let mut rest = &all[..];
+        sizes
+            .iter()
+            .map(|&size| rest.split_off(..size as usize).unwrap_or_default().to_vec())
+            .collect()
+    }
+}

@@ -1,0 +1,286 @@
+//! The JSON config. It serialises to JSON that reads back the same.
+
+mod frame;
+mod node;
+mod read;
+mod syntax;
+
+pub use frame::Frame;
+
+use crate::{Error, Result};
+use keystep_core::fit::Delta2;
+use keystep_core::save::{Axis, Limits, ResponseSettings, Rule, Settings, When};
+use serde::{Serialize, Serializer};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+pub const MOST_BYTES: u64 = 16 << 20;
+pub const MOST_NESTING: usize = 16;
+pub const MOST_RESPONSES: usize = 1024;
+pub const MOST_SERIES: usize = 1 << 24;
+pub const MOST_BUFFER: usize = 1000;
+/// Of series times `buffer`: the values that the detector keeps.
+pub const MOST_BUFFERED_VALUES: usize = 1 << 28;
+pub const MOST_THREADS: usize = 256;
+const RECORDED_BY_DEFAULT: usize = 4096;
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Config {
+    pub channel: Option<String>,
+    pub responses: Vec<ResponseConfig>,
+    pub detector: DetectorConfig,
+    pub save: SaveConfig,
+    pub output: OutputConfig,
+    pub geometry: Geometry,
+    pub threads: usize,
+    pub forward: Option<String>,
+    pub on_setup_error: OnSetupError,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct QuantityConfig {
+    pub field: String,
+    pub component: Option<usize>,
+    pub transform: Option<Transform>,
+    pub floor: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct ResponseConfig {
+    pub name: String,
+    #[serde(flatten)]
+    pub quantity: QuantityConfig,
+    pub correlate_with: Option<QuantityConfig>,
+    pub blocks: Option<Vec<usize>>,
+    pub block_cells: Option<Vec<usize>>,
+    pub region: Option<Region>,
+    pub point: Option<Vec<Vec<f64>>>,
+    pub alpha: Option<f64>,
+    pub delta2: Option<Delta2Config>,
+    pub tolerance: Option<f64>,
+    pub record: Option<bool>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Region {
+    pub min: Vec<f64>,
+    pub max: Vec<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct DetectorConfig {
+    pub buffer: usize,
+    pub alpha: f64,
+    pub delta2: Delta2Config,
+    /// Left out, it is time, unless the first step has none.
+    pub axis: Option<AxisName>,
+}
+
+impl Default for DetectorConfig {
+    fn default() -> Self {
+        Self { buffer: 5, alpha: 1e-3, delta2: Delta2Config(Delta2::Auto), axis: None }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct SaveConfig {
+    pub rule: RuleName,
+    pub fraction: Option<f64>,
+    pub tolerance: Option<f64>,
+    pub when: WhenName,
+    pub fields: Option<Vec<String>>,
+    pub max_steps: Option<u64>,
+    pub min_gap: Option<u64>,
+    pub max_gap: Option<u64>,
+    pub memory_mb: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct OutputConfig {
+    pub directory: PathBuf,
+    pub compressor: Compressor,
+    pub timeout_s: f64,
+}
+
+impl Default for OutputConfig {
+    fn default() -> Self {
+        Self {
+            directory: "keystep-output".into(),
+            compressor: Compressor::default(),
+            timeout_s: 60.0,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Delta2Config(pub Delta2);
+
+impl Serialize for Delta2Config {
+    fn serialize<S: Serializer>(&self, out: S) -> std::result::Result<S::Ok, S::Error> {
+        match self.0 {
+            Delta2::Auto => out.serialize_str("auto"),
+            Delta2::Fixed(delta2) => out.serialize_f64(delta2),
+        }
+    }
+}
+
+/// A value that is one of a few words.
+trait Keyword: Copy + 'static {
+    const WORDS: &[(&str, Self)];
+}
+
+/// Declares a [`Keyword`]; its first word is the default.
+macro_rules! keyword {
+    ($name:ident: $($variant:ident $word:literal),+) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, serde::Deserialize)]
+        pub enum $name {
+            $(#[serde(rename = $word)] $variant),+
+        }
+
+        impl Keyword for $name {
+            const WORDS: &[(&str, Self)] = &[$(($word, Self::$variant)),+];
+        }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self::WORDS[0].1
+            }
+        }
+    };
+}
+
+keyword!(Geometry: Cartesian "cartesian", Rz "rz");
+keyword!(OnSetupError: Abort "abort", Disable "disable");
+keyword!(Transform: None "none", Log "log");
+keyword!(AxisName: Time "time", Cycle "cycle");
+keyword!(RuleName: Any "any", Quorum "quorum", Pooled "pooled", Error "error");
+keyword!(WhenName: Breakpoint "breakpoint", Detection "detection");
+keyword!(Compressor: None "none", Lz4 "lz4", Zlib "zlib");
+
+impl From<AxisName> for Axis {
+    fn from(name: AxisName) -> Self {
+        match name {
+            AxisName::Time => Self::Time,
+            AxisName::Cycle => Self::Cycle,
+        }
+    }
+}
+
+/// The text of a config, and what to call it in a message.
+pub struct ConfigText {
+    label: String,
+    text: String,
+}
+
+impl ConfigText {
+    pub fn from_file(path: &Path) -> Result<Self> {
+        let mut bytes = Vec::new();
+        std::fs::File::open(path)
+            .and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes))
+            .map_err(Error::cannot("read the config", path))?;
+        Self::new(&path.display().to_string(), &bytes)
+    }
+
+    pub fn new(label: &str, bytes: &[u8]) -> Result<Self> {
+        if bytes.len() as u64 > MOST_BYTES {
+            return Err(Error(format!(
+                "{label}: a config may have at most {} MiB",
+                MOST_BYTES >> 20
+            )));
+        }
+        let text = syntax::plain_json(&crate::text::decode(bytes), label)?;
+        Ok(Self { label: label.into(), text })
+    }
+
+    pub fn parse(&self) -> Result<Config> {
+        read::config(node::Node::root(self)?)
+    }
+
+    /// Works on a config that is wrong elsewhere, which is when it matters.
+    pub fn on_setup_error(&self) -> OnSetupError {
+        let chosen = || node::Node::root(self).ok()?.member("on_setup_error")?.keyword().ok();
+        chosen().unwrap_or_default()
+    }
+}
+
+impl Config {
+    /// Without the keys that are not set.
+    pub fn to_json(&self) -> serde_json::Value {
+        fn drop_nulls(value: &mut serde_json::Value) {
+            if let Some(object) = value.as_object_mut() {
+                object.retain(|_, member| !member.is_null());
+                object.values_mut().for_each(drop_nulls);
+            } else if let Some(items) = value.as_array_mut() {
+                items.iter_mut().for_each(drop_nulls);
+            }
+        }
+        let mut json = serde_json::to_value(self).expect("a config is read from JSON");
+        drop_nulls(&mut json);
+        json
+    }
+
+    /// What the selector needs, given each response's number of series.
+    pub fn settings(&self, series: impl IntoIterator<Item = usize>) -> Settings {
+        let Self { detector, save, .. } = self;
+        let responses =
+            self.responses.iter().zip(series).map(|(response, series)| ResponseSettings {
+                series,
+                alpha: response.alpha.unwrap_or(detector.alpha),
+                delta2: response.delta2.unwrap_or(detector.delta2).0,
+                tolerance: self.tolerance_of(response),
+            });
+        Settings {
+            buffer: detector.buffer,
+            rule: match save.rule {
+                RuleName::Any => Rule::Any,
+                RuleName::Quorum => Rule::Quorum { fraction: save.fraction.unwrap_or(1.0) },
+                RuleName::Pooled => Rule::Pooled,
+                RuleName::Error => Rule::Error,
+            },
+            when: match save.when {
+                WhenName::Breakpoint => When::Breakpoint,
+                WhenName::Detection => When::Detection,
+            },
+            limits: Limits {
+                max_steps: save.max_steps,
+                min_gap: save.min_gap,
+                max_gap: save.max_gap,
+            },
+            responses: responses.collect(),
+        }
+    }
+
+    /// The bound that is promised for a response, under the error rule alone.
+    pub fn tolerance_of(&self, response: &ResponseConfig) -> Option<f64> {
+        response.tolerance.or(self.save.tolerance).filter(|_| self.save.rule == RuleName::Error)
+    }
+
+    pub fn quantities(&self) -> impl Iterator<Item = &QuantityConfig> {
+        self.responses.iter().flat_map(|r| std::iter::once(&r.quantity).chain(&r.correlate_with))
+    }
+
+    pub fn saves_field(&self, name: &str) -> bool {
+        self.save.fields.as_ref().is_none_or(|fields| fields.iter().any(|field| field == name))
+    }
+
+    pub fn uses_field(&self, name: &str) -> bool {
+        self.saves_field(name) || self.quantities().any(|quantity| quantity.field == name)
+    }
+}
+
+impl ResponseConfig {
+    pub fn is_recorded(&self, series: usize) -> bool {
+        self.record.unwrap_or(series <= RECORDED_BY_DEFAULT)
+    }
+}
+
+/// Refuses more series than the detector is built for.
+fn check_series(series: f64, buffer: usize) -> std::result::Result<(), String> {
+    let most = MOST_SERIES.min(MOST_BUFFERED_VALUES / buffer);
+    if series > most as f64 {
+        return Err(format!(
+            "{series} series are asked for; with a buffer of {buffer} the most is {most}"
+        ));
+    }
+    Ok(())
+}

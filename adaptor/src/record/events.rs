@@ -1,0 +1,112 @@
+//! The parts of the record that are JSON. Members may be added to them, and none taken away.
+
+use crate::config::{AxisName, Frame};
+use keystep_core::save::{Loss, Stretch};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Launch {
+    pub format: u64,
+    pub keystep_version: String,
+    pub ranks: usize,
+    /// What earlier launches saw from this step on is superseded.
+    pub first_step: u64,
+    pub axis: AxisName,
+    pub frame: Frame,
+    pub config: serde_json::Value,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
+pub enum Event {
+    Saved(Saved),
+    /// A chosen step that could not be written.
+    NotSaved {
+        step: u64,
+        cycle: i64,
+        reason: String,
+    },
+    /// A saved step also stands in for one that was no longer held.
+    StandIn {
+        step: u64,
+    },
+    /// Saved steps whose files were taken away.
+    Vanished {
+        steps: Vec<u64>,
+    },
+    Stretch(StretchEntry),
+    Fault(Fault),
+    Costs(Costs),
+    End {
+        last_step_saved: bool,
+    },
+    #[serde(other)]
+    Unknown,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Saved {
+    pub step: u64,
+    pub cycle: i64,
+    pub time: Option<f64>,
+    /// Relative to the output directory.
+    pub file: String,
+    pub reason: String,
+    /// The first response that called for the save, and the first of its series that broke.
+    pub response: Option<String>,
+    pub index: Option<u32>,
+    /// On disk.
+    pub bytes: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct StretchEntry {
+    pub from_step: u64,
+    pub to_step: u64,
+    /// One for each response.
+    pub losses: Vec<LossEntry>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LossEntry {
+    /// Nothing if it overflowed.
+    pub sum_of_squares: Option<f64>,
+    pub values: u64,
+    pub unbridged: u64,
+}
+
+impl From<&Stretch> for StretchEntry {
+    fn from(stretch: &Stretch) -> Self {
+        let losses = stretch.losses.iter().map(|loss| LossEntry {
+            sum_of_squares: Some(loss.sum_of_squares).filter(|sum| sum.is_finite()),
+            values: loss.values,
+            unbridged: loss.unbridged,
+        });
+        Self { from_step: stretch.from_step, to_step: stretch.to_step, losses: losses.collect() }
+    }
+}
+
+impl From<LossEntry> for Loss {
+    fn from(LossEntry { sum_of_squares, values, unbridged }: LossEntry) -> Self {
+        Self { sum_of_squares: sum_of_squares.unwrap_or(f64::INFINITY), values, unbridged }
+    }
+}
+
+/// The first time that something of one kind went wrong.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Fault {
+    pub kind: String,
+    pub cycle: i64,
+    pub message: String,
+}
+
+/// What a launch has cost so far.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Costs {
+    /// Rank 0's, by phase.
+    pub seconds: BTreeMap<String, f64>,
+    /// Rank 0's during the run, and the greatest of any rank at its end.
+    pub peak_held_bytes: u64,
+    pub steps_skipped: u64,
+}

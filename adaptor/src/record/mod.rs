@@ -1,0 +1,19 @@
+//! The run record. `docs/format.md` describes its files.
+
+pub(crate) mod entry;
+mod events;
+mod read;
+
+pub use events::{Costs, Event, Fault, Launch, LossEntry, Saved, StretchEntry};
+pub use read::{Lost, Record, ResponseInfo, Rows, Step};
+
+pub const FORMAT: u64 = 1;
+
+/// A run has one launch for each process that started or resumed it, numbered from 1.
+pub(crate) fn launch_file(number: usize) -> String {
+    format!("launch-{number:04}.json")
+}
+
+pub(crate) fn log_file(number: usize) -> String {
+    format!("launch-{number:04}.log")
+}

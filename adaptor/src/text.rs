@@ -1,0 +1,21 @@
+//! Turns the bytes of a text file into text, however it was saved.
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+/// Reads UTF-8 and UTF-16, with a byte-order mark or without, and ends every line with `\n`.
+/// Bytes of any other encoding become U+FFFD, for the caller to refuse where they matter.
+pub fn decode(bytes: &[u8]) -> String {
+    let (text, ..) = guess_encoding(bytes).decode(bytes);
+    text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// Text that is mostly ASCII has a zero in every other byte of its UTF-16.
+fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
+    let head = &bytes[..bytes.len().min(512)];
+    let zeros = |parity: usize| head.iter().skip(parity).step_by(2).filter(|&&b| b == 0).count();
+    match [0, 1].map(|parity| zeros(parity) * 4 > head.len()) {
+        [false, true] => UTF_16LE,
+        [true, false] => UTF_16BE,
+        _ => UTF_8,
+    }
+}

@@ -1,0 +1,62 @@
+//! The `keystep` command.
+
+mod check;
+mod partitions;
+mod print;
+mod series;
+mod show;
+
+use anyhow::{Context, Result};
+use clap::{Parser, Subcommand};
+use keystep_adaptor::record::Record;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+#[derive(Parser)]
+#[command(name = "keystep", version, about)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Print JSON
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// What a run has saved, why, and how well its lines fit
+    Show { dir: PathBuf },
+    /// The recorded series, as CSV
+    Series { dir: PathBuf },
+    /// Every series from its fitted lines alone, as CSV
+    Reconstruct { dir: PathBuf },
+    /// Validate a config before a job is queued
+    Check { config: PathBuf },
+}
+
+fn open_run(dir: &Path) -> Result<Record> {
+    Record::open(dir)?.with_context(|| format!("the run in {} has not seen a step", dir.display()))
+}
+
+fn run(Arguments { command, json }: Arguments, out: &mut impl Write) -> Result<()> {
+    match command {
+        Command::Show { dir } => show::run(&dir, json, out),
+        Command::Series { dir } => series::recorded(&open_run(&dir)?, json, out),
+        Command::Reconstruct { dir } => series::reconstructed(&open_run(&dir)?, json, out),
+        Command::Check { config } => check::run(&config, json, out),
+    }?;
+    Ok(out.flush()?)
+}
+
+fn main() -> ExitCode {
+    keystep_adaptor::start_logging();
+    let mut out = BufWriter::new(print::UntilClosed(io::stdout().lock()));
+    match run(Arguments::parse(), &mut out) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            let _ = writeln!(io::stderr(), "keystep error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! Output for people and for programs.
+
+use std::io::{self, Write};
+
+/// Ends the process quietly when the reader has had enough, as `head` has.
+pub struct UntilClosed<W>(pub W);
+
+fn unless_closed<T>(result: io::Result<T>) -> io::Result<T> {
+    if result.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
+        std::process::exit(0);
+    }
+    result
+}
+
+impl<W: Write> Write for UntilClosed<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        unless_closed(self.0.write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        unless_closed(self.0.flush())
+    }
+}
+
+pub fn json(out: &mut impl Write, value: &impl serde::Serialize) -> anyhow::Result<()> {
+    serde_json::to_writer_pretty(&mut *out, value)?;
+    Ok(writeln!(out)?)
+}
+
+/// Four significant digits.
+pub fn number(value: f64) -> String {
+    match value.abs() {
+        0.0 => "0".into(),
+        size @ 1e-3..1e6 => {
+            let text = format!("{value:.*}", (3 - size.log10().floor() as i32).max(0) as usize);
+            if text.contains('.') {
+                text.trim_end_matches('0').trim_end_matches('.').into()
+            } else {
+                text
+            }
+        }
+        _ => format!("{value:.3e}").replace(".000e", "e"),
+    }
+}
+
+pub fn bytes(count: u64) -> String {
+    let power = (count.max(1).ilog10() / 3).min(5);
+    let unit = ["B", "kB", "MB", "GB", "TB", "PB"][power as usize];
+    format!("{:.*} {unit}", usize::from(power > 0), count as f64 / 1000f64.powi(power as i32))
+}
+
+/// A user's text, which must not steer the terminal.
+pub fn plain(text: &str) -> String {
+    text.replace(char::is_control, "\u{fffd}")
+}
+
+/// Columns aligned to the right, but for the last.
+pub fn table(out: &mut impl Write, rows: &[Vec<String>]) -> io::Result<()> {
+    let columns = rows.iter().map(Vec::len).max().unwrap_or(0);
+    let width = |column| {
+        rows.iter()
+            .filter_map(|row| row.get(column))
+            .map(|cell: &String| cell.chars().count())
+            .max()
+    };
+    let widths: Vec<_> = (0..columns)
+        .map(|column| width(column).filter(|_| column + 1 < columns).unwrap_or(0))
+        .collect();
+    rows.iter().try_for_each(|row| {
+        let cells =
+            row.iter().zip(&widths).map(|(cell, width)| format!("  {:>width$}", plain(cell)));
+        writeln!(out, "{}", cells.collect::<String>().trim_end())
+    })
+}

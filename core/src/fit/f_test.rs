@@ -1,0 +1,97 @@
+use super::Line;
+
+/// The paper's second tuning parameter: a variance below which changes are ignored.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Delta2 {
+    Fixed(f64),
+    /// Follows the widest range that one of the response's series has shown so far.
+    Auto,
+}
+
+impl Delta2 {
+    /// Under `Auto`, delta is this share of the range.
+    pub const AUTO_SHARE: f64 = 0.03;
+}
+
+/// The paper's modified F-test, in closed form, for the series of one response.
+pub struct FTest {
+    /// `-2 ln(alpha)`.
+    strictness: f64,
+    setting: Delta2,
+    /// The least and greatest committed value of each series; empty unless delta2 is automatic.
+    ranges: Vec<[f64; 2]>,
+    delta2: f64,
+}
+
+/// What the test weighs, for one series or summed over several.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Evidence {
+    /// `RSS1 - RSS2`.
+    gain: f64,
+    rss2: f64,
+    rounding_noise: f64,
+    pub series: usize,
+}
+
+impl Evidence {
+    pub fn with(self, curr: &Line, buff: &Line) -> Self {
+        let both = curr.joined(buff);
+        let noise = both.count as f64 * (8.0 * f64::EPSILON * both.mean_y()).powi(2)
+            + 16.0 * f64::EPSILON * both.syy();
+        Self {
+            gain: self.gain + curr.gain_from_splitting(buff),
+            rss2: self.rss2 + curr.rss + buff.rss,
+            rounding_noise: self.rounding_noise + noise,
+            series: self.series + 1,
+        }
+    }
+}
+
+impl FTest {
+    pub fn new(alpha: f64, setting: Delta2, series: usize) -> Self {
+        let (ranges, delta2) = match setting {
+            Delta2::Fixed(delta2) => (Vec::new(), delta2),
+            Delta2::Auto => (vec![[f64::INFINITY, f64::NEG_INFINITY]; series], 0.0),
+        };
+        Self { strictness: -2.0 * alpha.ln(), setting, ranges, delta2 }
+    }
+
+    /// Sets delta2 for a step that may yet be retried.
+    pub(super) fn prepare(&mut self, values: &[f64]) {
+        if self.setting == Delta2::Auto {
+            let spans = self.ranges.iter().zip(values).map(|(&range, &y)| {
+                let [low, high] = widened(range, y);
+                high - low
+            });
+            let widest = spans.fold(0.0, |widest, span| if span > widest { span } else { widest });
+            self.delta2 = (Delta2::AUTO_SHARE * widest).powi(2);
+        }
+    }
+
+    pub(super) fn commit(&mut self, values: &[f64]) {
+        for (range, &y) in self.ranges.iter_mut().zip(values) {
+            *range = widened(*range, y);
+        }
+    }
+
+    /// False for nearly every series, without a power: `exp(x) - 1` is never below `x`.
+    #[inline]
+    pub(super) fn might_reject(&self, gain: f64, least_rss2: f64, count: u64) -> bool {
+        let count = count as f64;
+        gain * (count - 4.0) > (least_rss2 + self.delta2 * count) * self.strictness
+    }
+
+    /// `count` is the number of steps in `curr` and `buff` together.
+    pub(super) fn rejects(&self, evidence: Evidence, count: u64) -> bool {
+        let count = count as f64;
+        let critical = (self.strictness / (count - 4.0)).exp_m1();
+        let inflated_rss2 = evidence.rss2 + self.delta2 * count * evidence.series as f64;
+        evidence.gain > inflated_rss2 * critical && evidence.gain > evidence.rounding_noise
+    }
+}
+
+/// A gap compares false, and so changes nothing.
+#[inline]
+fn widened([low, high]: [f64; 2], y: f64) -> [f64; 2] {
+    [if y < low { y } else { low }, if y > high { y } else { high }]
+}

@@ -1,0 +1,115 @@
+/// The sufficient statistics of a least-squares line.
+///
+/// They are centred, and the means are taken from the first point, because the paper's raw sums
+/// lose every digit on a long run or a large offset.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
+pub struct Line {
+    pub count: u64,
+    pub first_t: f64,
+    pub first_y: f64,
+    /// The mean of `t - first_t`.
+    pub mean_dt: f64,
+    /// The mean of `y - first_y`.
+    pub mean_dy: f64,
+    pub stt: f64,
+    pub sty: f64,
+    pub rss: f64,
+}
+
+impl Line {
+    pub fn through(points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        let mut line = Self::default();
+        points.into_iter().for_each(|(t, y)| line.add(t, y));
+        line
+    }
+
+    #[inline]
+    pub fn add(&mut self, t: f64, y: f64) {
+        if self.count == 0 {
+            *self = Self { count: 1, first_t: t, first_y: y, ..Self::default() };
+            return;
+        }
+        let dt = (t - self.first_t) - self.mean_dt;
+        let dy = (y - self.first_y) - self.mean_dy;
+        let share = 1.0 / (self.count + 1) as f64;
+        let weight = 1.0 - share;
+        let stt = self.stt + weight * dt * dt;
+        if self.stt > 0.0 {
+            // Growing the RSS by each point's own miss avoids subtracting two large sums.
+            let miss = dy - self.sty / self.stt * dt;
+            self.rss += weight * (self.stt / stt) * miss * miss;
+        }
+        self.count += 1;
+        self.mean_dt += dt * share;
+        self.mean_dy += dy * share;
+        self.stt = stt;
+        self.sty += weight * dt * dy;
+    }
+
+    pub fn mean_t(&self) -> f64 {
+        self.first_t + self.mean_dt
+    }
+
+    pub fn mean_y(&self) -> f64 {
+        self.first_y + self.mean_dy
+    }
+
+    pub fn slope(&self) -> f64 {
+        if self.stt > 0.0 { self.sty / self.stt } else { 0.0 }
+    }
+
+    pub fn intercept(&self) -> f64 {
+        self.at(0.0)
+    }
+
+    pub fn at(&self, t: f64) -> f64 {
+        self.first_y + (self.mean_dy + self.slope() * ((t - self.first_t) - self.mean_dt))
+    }
+
+    /// The centred sum of squares of the values.
+    pub fn syy(&self) -> f64 {
+        self.rss + self.slope() * self.sty
+    }
+
+    /// How much one line through both sets of points misses beyond what the two lines miss.
+    /// Neither line's `rss` enters.
+    #[inline]
+    pub fn gain_from_splitting(&self, later: &Line) -> f64 {
+        let (dt, dy, weight) = self.step_to(later);
+        let slope =
+            (self.sty + later.sty + weight * dt * dy) / (self.stt + later.stt + weight * dt * dt);
+        let turn = |line: &Line| {
+            let by = line.slope() - slope;
+            line.stt * by * by
+        };
+        turn(self) + turn(later) + weight * (dy - slope * dt).powi(2)
+    }
+
+    /// The line through both sets of points.
+    pub fn joined(&self, later: &Line) -> Line {
+        let (dt, dy, weight) = self.step_to(later);
+        let count = self.count + later.count;
+        let share = later.count as f64 / count as f64;
+        Line {
+            count,
+            mean_dt: self.mean_dt + dt * share,
+            mean_dy: self.mean_dy + dy * share,
+            stt: self.stt + later.stt + weight * dt * dt,
+            sty: self.sty + later.sty + weight * dt * dy,
+            rss: self.rss + later.rss + self.gain_from_splitting(later),
+            ..*self
+        }
+    }
+
+    /// From one centre to the other, and the weight of that step in the joined sums.
+    #[inline]
+    fn step_to(&self, later: &Line) -> (f64, f64, f64) {
+        let (first, second) = (self.count as f64, later.count as f64);
+        (
+            (later.first_t - self.first_t) + (later.mean_dt - self.mean_dt),
+            (later.first_y - self.first_y) + (later.mean_dy - self.mean_dy),
+            first * second / (first + second),
+        )
+    }
+}

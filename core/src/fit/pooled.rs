@@ -1,0 +1,101 @@
+use super::f_test::Evidence;
+use super::{FTest, Line, Partition, Partitioner, SeriesWindow};
+use std::ops::Range;
+
+/// Table 1 with one test for a whole response, on the RSS summed over its series. All of them
+/// break together; one with a gap since the last breakpoint has no say.
+pub struct Pooled {
+    buffer: usize,
+    f_test: FTest,
+    curr: Vec<Line>,
+    /// The steps in the shared `curr`; `buff` runs from there to the newest.
+    curr_steps: Range<u64>,
+    /// The series that the newest test weighed, if it rejected.
+    broken: Vec<u32>,
+    starts_anew: bool,
+}
+
+impl Pooled {
+    pub fn new(series: usize, buffer: usize, f_test: FTest) -> Self {
+        let curr = vec![Line::default(); series];
+        Self { buffer, f_test, curr, curr_steps: 0..0, broken: Vec::new(), starts_anew: false }
+    }
+
+    fn curr_len(&self) -> u64 {
+        self.curr_steps.end - self.curr_steps.start
+    }
+
+    fn close(&mut self, series: usize, window: SeriesWindow<'_>) -> Option<Partition> {
+        let line = std::mem::take(&mut self.curr[series]);
+        let (series, first_step) =
+            (window.first_series() + series, self.curr_steps.end - line.count);
+        (line.count > 0).then_some(Partition { series, first_step, line })
+    }
+
+    fn close_all(&mut self, window: SeriesWindow<'_>, closed: &mut Vec<Partition>) {
+        closed.extend((0..self.curr.len()).filter_map(|series| self.close(series, window)));
+        self.curr_steps.start = self.curr_steps.end;
+    }
+
+    /// Moves the steps before `end` from `buff` into `curr`.
+    fn absorb(&mut self, end: u64, window: SeriesWindow<'_>, closed: &mut Vec<Partition>) {
+        while self.curr_steps.end < end {
+            let (t, values) = window.row(self.curr_steps.end);
+            for (series, &y) in values.iter().enumerate() {
+                if y.is_nan() {
+                    closed.extend(self.close(series, window));
+                } else {
+                    self.curr[series].add(t, y);
+                }
+            }
+            self.curr_steps.end += 1;
+        }
+    }
+
+    fn buff_is_full(&self, window: SeriesWindow<'_>) -> bool {
+        window.newest() + 1 == self.curr_steps.end + self.buffer as u64
+    }
+}
+
+impl Partitioner for Pooled {
+    fn test(&mut self, window: SeriesWindow<'_>) -> &[u32] {
+        self.broken.clear();
+        self.starts_anew = false;
+        if !self.buff_is_full(window) {
+            return &self.broken;
+        }
+        self.f_test.prepare(window.row(window.newest()).1);
+        let (mut evidence, curr_len) = (Evidence::default(), self.curr_len());
+        for (series, curr) in self.curr.iter().enumerate() {
+            let buff = window.line(series, window.latest(self.buffer));
+            if curr.count == curr_len && !buff.mean_y().is_nan() {
+                evidence = evidence.with(curr, &buff);
+                self.broken.push(series as u32);
+            }
+        }
+        let rejects = self.f_test.rejects(evidence, curr_len + self.buffer as u64);
+        // If every series has had a gap, no test could ever reject again in this partition.
+        self.starts_anew = rejects || evidence.series == 0;
+        if !rejects {
+            self.broken.clear();
+        }
+        &self.broken
+    }
+
+    fn commit(&mut self, window: SeriesWindow<'_>, closed: &mut Vec<Partition>) {
+        self.f_test.commit(window.row(window.newest()).1);
+        if self.starts_anew {
+            self.close_all(window, closed);
+        }
+        if self.curr_len() < self.buffer as u64 {
+            self.absorb(window.newest() + 1, window, closed);
+        } else if self.buff_is_full(window) {
+            self.absorb(self.curr_steps.end + 1, window, closed);
+        }
+    }
+
+    fn finish(&mut self, window: SeriesWindow<'_>, closed: &mut Vec<Partition>) {
+        self.absorb(window.newest() + 1, window, closed);
+        self.close_all(window, closed);
+    }
+}

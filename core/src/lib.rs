@@ -1,0 +1,9 @@
+//! Keystep's numerics, after Myers et al., "Partitioning a Large Simulation as It Runs".
+//!
+//! A step goes from [`mesh`] through [`reduce`], which gives one value a series, to [`save`],
+//! which uses the lines of [`fit`] to choose the steps worth keeping. NaN is a gap in a series.
+
+pub mod fit;
+pub mod mesh;
+pub mod reduce;
+pub mod save;

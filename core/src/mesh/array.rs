@@ -1,0 +1,168 @@
+use super::{CellBox, MeshError};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scalar {
+    I8,
+    U8,
+    I16,
+    U16,
+    I32,
+    U32,
+    I64,
+    U64,
+    F32,
+    F64,
+}
+
+/// Evaluates `$body` with `$T` as the Rust type of a [`Scalar`].
+macro_rules! with_type {
+    ($scalar:expr, $T:ident => $body:expr) => {
+        with_type!(@arms $scalar, $T, $body, I8 i8, U8 u8, I16 i16, U16 u16, I32 i32, U32 u32,
+                   I64 i64, U64 u64, F32 f32, F64 f64)
+    };
+    (@arms $scalar:expr, $T:ident, $body:expr, $($variant:ident $type:ty),*) => {
+        match $scalar {
+            $(Scalar::$variant => {
+                type $T = $type;
+                $body
+            })*
+        }
+    };
+}
+
+impl Scalar {
+    pub fn size(self) -> usize {
+        with_type!(self, T => size_of::<T>())
+    }
+}
+
+/// How a caller lays out an array. Zero stands for packed and for not padded.
+#[derive(Clone, Copy, Debug)]
+pub struct ArrayLayout {
+    pub scalar: Scalar,
+    pub tuples: usize,
+    pub components: usize,
+    /// In bytes.
+    pub stride: usize,
+    /// In tuples.
+    pub row_pitch: usize,
+    pub plane_pitch: usize,
+}
+
+impl ArrayLayout {
+    pub fn packed(scalar: Scalar, tuples: usize, components: usize) -> Self {
+        Self { scalar, tuples, components, stride: 0, row_pitch: 0, plane_pitch: 0 }
+    }
+
+    /// The byte strides of the three axes, and the number of bytes that `shape` reaches over.
+    pub fn fit(&self, shape: [usize; 3]) -> Result<([usize; 3], usize), MeshError> {
+        let refuse = |why: String| Err(MeshError(why));
+        if !(1..=MOST_COMPONENTS).contains(&self.components) {
+            return refuse(format!("needs 1 to {MOST_COMPONENTS} components"));
+        }
+        // Wide enough that nothing overflows between the checks.
+        let or = |given: usize, usual: u128| if given == 0 { usual } else { given as u128 };
+        let [nx, ny, nz] = shape.map(|count| count as u128);
+        let tuple = (self.components * self.scalar.size()) as u128;
+        let stride = or(self.stride, tuple);
+        let row = or(self.row_pitch, nx);
+        let plane = or(self.plane_pitch, row * ny);
+        if stride < tuple || row < nx || plane < row * ny {
+            return refuse("has a stride or pitch that makes its values overlap".into());
+        }
+        let reach = match nx.min(ny).min(nz) {
+            0 => 0,
+            _ => plane.saturating_mul(nz - 1).saturating_add(row * (ny - 1) + nx),
+        };
+        if reach.max(plane).saturating_mul(stride) > isize::MAX as u128 {
+            return refuse("has a size that overflows the address space".into());
+        }
+        let is_padded = self.row_pitch != 0 || self.plane_pitch != 0;
+        if reach > self.tuples as u128 || (reach < self.tuples as u128 && !is_padded) {
+            return refuse(format!("has {} tuples where its piece needs {reach}", self.tuples));
+        }
+        let bytes = if reach == 0 { 0 } else { (reach - 1) * stride + tuple };
+        Ok(([stride, stride * row, stride * plane].map(|s| s as usize), bytes as usize))
+    }
+}
+
+const MOST_COMPONENTS: usize = 65_536;
+
+/// Tuples of interleaved components over three axes, in someone else's memory.
+#[derive(Clone, Copy, Debug)]
+pub struct Array<'a> {
+    pub bytes: &'a [u8],
+    pub scalar: Scalar,
+    pub components: usize,
+    pub shape: [usize; 3],
+    /// In bytes.
+    pub strides: [usize; 3],
+}
+
+impl<'a> Array<'a> {
+    pub fn packed(bytes: &'a [u8], scalar: Scalar, components: usize, shape: [usize; 3]) -> Self {
+        let tuple = components * scalar.size();
+        let strides = [tuple, tuple * shape[0], tuple * shape[0] * shape[1]];
+        Self { bytes, scalar, components, shape, strides }
+    }
+
+    pub fn tuple_size(&self) -> usize {
+        self.components * self.scalar.size()
+    }
+
+    pub fn packed_size(&self) -> usize {
+        self.tuple_size() * self.shape.iter().product::<usize>()
+    }
+
+    pub fn component(&self, index: usize) -> Self {
+        let bytes = self.bytes.get(index * self.scalar.size()..).unwrap_or_default();
+        Self { bytes, components: 1, ..*self }
+    }
+
+    #[inline]
+    pub fn offset(&self, [i, j, k]: [usize; 3]) -> usize {
+        i * self.strides[0] + j * self.strides[1] + k * self.strides[2]
+    }
+
+    /// The first component of a tuple.
+    #[inline]
+    pub fn get(&self, at: [usize; 3]) -> f64 {
+        let mut value = [0.0];
+        self.load(at, &mut value);
+        value[0]
+    }
+
+    /// The first component of the tuples from `at` on, along x.
+    #[inline]
+    #[allow(clippy::unnecessary_cast)]
+    pub fn load(&self, at: [usize; 3], values: &mut [f64]) {
+        let row = &self.bytes[self.offset(at)..];
+        with_type!(self.scalar, T => for (i, value) in values.iter_mut().enumerate() {
+            let bytes = &row[i * self.strides[0]..][..size_of::<T>()];
+            *value = bytemuck::pod_read_unaligned::<T>(bytes) as f64;
+        })
+    }
+
+    /// Hands over the tuples of a box in order, in as few unbroken runs as there are.
+    #[inline]
+    pub fn for_each_run(&self, part: CellBox, mut take: impl FnMut(&'a [u8])) {
+        if part.is_empty() {
+            return;
+        }
+        let (mut run, mut counts) = (self.tuple_size(), part.size());
+        for (count, stride) in counts.iter_mut().zip(self.strides) {
+            if *count > 1 && stride != run {
+                break;
+            }
+            run *= std::mem::replace(count, 1);
+        }
+        let start = self.offset(part.low);
+        for k in 0..counts[2] {
+            for j in 0..counts[1] {
+                for i in 0..counts[0] {
+                    take(&self.bytes[start + self.offset([i, j, k])..][..run]);
+                }
+            }
+        }
+    }
+}

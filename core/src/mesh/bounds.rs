@@ -1,0 +1,86 @@
+use std::array::from_fn;
+
+/// A box of real coordinates. An axis that a mesh lacks has no length.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
+pub struct Bounds {
+    pub low: [f64; 3],
+    pub high: [f64; 3],
+}
+
+impl Bounds {
+    pub const NOTHING: Self = Self { low: [f64::INFINITY; 3], high: [f64::NEG_INFINITY; 3] };
+
+    pub fn around(points: &[[f64; 3]]) -> Self {
+        points.iter().fold(Self::NOTHING, |all, &low| all.union(&Self { low, high: low }))
+    }
+
+    pub fn union(&self, other: &Self) -> Self {
+        Self {
+            low: from_fn(|axis| self.low[axis].min(other.low[axis])),
+            high: from_fn(|axis| self.high[axis].max(other.high[axis])),
+        }
+    }
+
+    pub fn length(&self, axis: usize) -> f64 {
+        self.high[axis] - self.low[axis]
+    }
+
+    /// Whether the length along an axis is more than rounding.
+    pub fn spans(&self, axis: usize) -> bool {
+        self.length(axis) > self.rounding(axis)
+    }
+
+    /// How far off a coordinate inside may be after a few operations.
+    pub fn rounding(&self, axis: usize) -> f64 {
+        8.0 * f64::EPSILON * self.low[axis].abs().max(self.high[axis].abs())
+    }
+
+    pub(crate) fn envelope(&self) -> rstar::AABB<[f64; 3]> {
+        rstar::AABB::from_corners(self.low, self.high)
+    }
+}
+
+/// A half-open box of indices. An axis that a mesh lacks has the one index 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CellBox {
+    pub low: [usize; 3],
+    pub high: [usize; 3],
+}
+
+impl CellBox {
+    pub fn whole(shape: [usize; 3]) -> Self {
+        Self { low: [0; 3], high: shape }
+    }
+
+    /// The cells that a box in cell coordinates touches.
+    pub fn touched_by(bounds: &Bounds) -> Self {
+        Self { low: bounds.low.map(|x| x as usize), high: bounds.high.map(|x| x.ceil() as usize) }
+    }
+
+    pub fn size(&self) -> [usize; 3] {
+        from_fn(|axis| self.high[axis].saturating_sub(self.low[axis]))
+    }
+
+    pub fn count(&self) -> usize {
+        self.size().iter().product()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.size().contains(&0)
+    }
+
+    /// The first cell of each row along x.
+    pub fn rows(self) -> impl Iterator<Item = [usize; 3]> {
+        let Self { low, high } = self;
+        (low[2]..high[2]).flat_map(move |k| (low[1]..high[1]).map(move |j| [low[0], j, k]))
+    }
+
+    pub fn cells(self) -> impl Iterator<Item = [usize; 3]> {
+        self.rows().flat_map(move |[low, j, k]| (low..self.high[0]).map(move |i| [i, j, k]))
+    }
+
+    pub(crate) fn bounds(&self) -> Bounds {
+        Bounds { low: self.low.map(|i| i as f64), high: self.high.map(|i| i as f64) }
+    }
+}

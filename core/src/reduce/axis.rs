@@ -1,0 +1,131 @@
+//! Cuts one axis of a grid at the edges of the blocks.
+
+use super::Blocks;
+use crate::mesh::{Array, Geometry, PieceView, Role};
+
+/// Cells in a row that go to one block with one weight. A cell that straddles an edge has a
+/// segment of its own on each side.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Segment {
+    pub start: usize,
+    pub end: usize,
+    /// What this axis adds to the block's index.
+    pub block: usize,
+    pub weight: f64,
+}
+
+impl Segment {
+    pub fn cell(index: usize, block: usize, weight: f64) -> Self {
+        Self { start: index, end: index + 1, block, weight }
+    }
+}
+
+/// Where the faces of the cells lie along one axis.
+#[derive(Clone, Copy)]
+pub(super) enum Faces<'m> {
+    /// The piece lacks this axis.
+    Flat(f64),
+    Even {
+        origin: f64,
+        spacing: f64,
+    },
+    Listed(Array<'m>),
+}
+
+impl<'m> Faces<'m> {
+    /// Of a uniform or rectilinear piece.
+    pub fn of(piece: PieceView<'m>, axis: usize) -> Self {
+        match (piece.geometry, piece.array(Role::Faces(axis)), piece.cells[axis]) {
+            (Geometry::Uniform { origin, .. }, _, 0) => Self::Flat(origin[axis]),
+            (Geometry::Uniform { origin, spacing, .. }, ..) => {
+                Self::Even { origin: origin[axis], spacing: spacing[axis] }
+            }
+            (_, faces, 0) | (_, faces @ None, _) => {
+                Self::Flat(faces.map_or(0.0, |f| f.get([0; 3])))
+            }
+            (_, Some(faces), _) => Self::Listed(faces),
+        }
+    }
+
+    /// The coordinate in space of a cell coordinate.
+    pub fn position(&self, cells: f64) -> f64 {
+        match *self {
+            Self::Flat(x) => x,
+            Self::Even { origin, spacing } => origin + cells * spacing,
+            Self::Listed(faces) => {
+                let cell = (cells as usize).min(faces.shape[0] - 2);
+                faces.get([cell, 0, 0]) + (cells - cell as f64) * self.signed_width(cell)
+            }
+        }
+    }
+
+    /// The cell coordinate of a coordinate in space.
+    pub fn in_cells(&self, x: f64) -> f64 {
+        match *self {
+            Self::Flat(_) => 0.5,
+            Self::Even { origin, spacing } => (x - origin) / spacing,
+            Self::Listed(faces) => {
+                let within = |cell: usize| (x - faces.get([cell, 0, 0])) / self.signed_width(cell);
+                let (mut low, mut high) = (0, faces.shape[0] - 1);
+                while high - low > 1 {
+                    let middle = (low + high) / 2;
+                    *(if within(middle) >= 0.0 { &mut low } else { &mut high }) = middle;
+                }
+                low as f64 + within(low)
+            }
+        }
+    }
+
+    fn signed_width(&self, cell: usize) -> f64 {
+        match *self {
+            Self::Flat(_) => 1.0,
+            Self::Even { spacing, .. } => spacing,
+            Self::Listed(faces) => faces.get([cell + 1, 0, 0]) - faces.get([cell, 0, 0]),
+        }
+    }
+
+    /// Appends the segments between two cell coordinates, in order.
+    pub fn cut(
+        &self,
+        [low, high]: [f64; 2],
+        blocks: &Blocks,
+        axis: usize,
+        by_radius: bool,
+        segments: &mut Vec<Segment>,
+    ) {
+        let (stride, first) = (blocks.index_stride(axis), segments.len());
+        if let Self::Flat(x) = *self {
+            segments.extend(blocks.locate(axis, x).map(|at| Segment::cell(0, at * stride, 1.0)));
+            return;
+        }
+        // An edge within rounding of a face lies on it, or a sliver of one block's cell, and
+        // any NaN in it, would reach the next block.
+        let edge = |block: usize| {
+            let exact = self.in_cells(blocks.edge(axis, block));
+            let face = exact.round().clamp(low.floor(), high.ceil());
+            let off = (self.position(face) - blocks.edge(axis, block)).abs();
+            let is_on_face = (exact - face).abs() < 1e-9 || off <= blocks.region.rounding(axis);
+            (if is_on_face { face } else { exact }).clamp(low, high)
+        };
+        let cells_differ = by_radius || matches!(self, Self::Listed(_));
+        let (from, to) = (self.position(low), self.position(high));
+        for block in blocks.near(axis, from.min(to), from.max(to)) {
+            let (one, other) = (edge(block), edge(block + 1));
+            let (mut at, end) = (one.min(other), one.max(other));
+            while at < end {
+                let cell = at as usize;
+                let whole_cells =
+                    if at == cell as f64 && !cells_differ { end as usize - cell } else { 0 };
+                let share = end.min(cell as f64 + 1.0) - at;
+                let radius = if by_radius { self.position(at + share / 2.0).abs() } else { 1.0 };
+                let weight = share * self.signed_width(cell).abs() * radius;
+                let end = cell + whole_cells.max(1);
+                segments.push(Segment { start: cell, end, block: block * stride, weight });
+                at = end as f64;
+            }
+        }
+        if from > to {
+            segments[first..].sort_by_key(|segment| segment.start);
+        }
+    }
+}

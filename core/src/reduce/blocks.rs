@@ -1,0 +1,48 @@
+use crate::mesh::Bounds;
+use std::ops::Range;
+
+/// Boxes in rows. Block (i, j, k) has the index `i + nx * (j + ny * k)`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Blocks {
+    /// Along an axis on which it has no length, one block takes in everything.
+    pub region: Bounds,
+    pub counts: [usize; 3],
+    /// The last block of a row is cut off at the end of the region.
+    pub size: [f64; 3],
+}
+
+impl Blocks {
+    pub fn equal(region: Bounds, counts: [usize; 3]) -> Self {
+        let size = std::array::from_fn(|axis| region.length(axis) / counts[axis] as f64);
+        Self { region, counts, size }
+    }
+
+    pub(super) fn index_stride(&self, axis: usize) -> usize {
+        self.counts[..axis].iter().product()
+    }
+
+    /// Where a block starts along an axis; one past the last gives the end.
+    pub(super) fn edge(&self, axis: usize, block: usize) -> f64 {
+        match (self.region.spans(axis), block == self.counts[axis]) {
+            (true, false) => self.region.low[axis] + block as f64 * self.size[axis],
+            (true, true) => self.region.high[axis],
+            (false, false) => f64::NEG_INFINITY,
+            (false, true) => f64::INFINITY,
+        }
+    }
+
+    /// At least the blocks that meet an interval.
+    pub(super) fn near(&self, axis: usize, low: f64, high: f64) -> Range<usize> {
+        if !self.region.spans(axis) {
+            return 0..1;
+        }
+        let block = |x: f64| ((x - self.region.low[axis]) / self.size[axis]) as usize;
+        block(low).saturating_sub(1)..block(high).saturating_add(2).min(self.counts[axis])
+    }
+
+    /// The block that holds a coordinate. Blocks are half-open, but the last is closed.
+    pub(super) fn locate(&self, axis: usize, x: f64) -> Option<usize> {
+        let within = (self.edge(axis, 0)..=self.edge(axis, self.counts[axis])).contains(&x);
+        self.near(axis, x, x).rev().find(|&block| within && self.edge(axis, block) <= x)
+    }
+}

@@ -1,0 +1,66 @@
+/// Weighted, centred second moments of two quantities. Raw sums would cancel on a large offset.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
+pub(super) struct Moments {
+    weight: f64,
+    mean_x: f64,
+    mean_y: f64,
+    sxx: f64,
+    syy: f64,
+    sxy: f64,
+}
+
+impl Moments {
+    pub const LEN: usize = size_of::<Self>() / size_of::<f64>();
+
+    /// Of pairs that each have the same weight.
+    pub fn of(pairs: impl Iterator<Item = (f64, f64)> + Clone, weight: f64) -> Self {
+        let Some((x0, y0)) = pairs.clone().next() else { return Self::default() };
+        let shifted = pairs.map(|(x, y)| (x - x0, y - y0));
+        let (count, sum_x, sum_y) =
+            shifted.clone().fold((0.0, 0.0, 0.0), |(n, sx, sy), (x, y)| (n + 1.0, sx + x, sy + y));
+        let (dx, dy) = (sum_x / count, sum_y / count);
+        let (mean_x, mean_y) = (x0 + dx, y0 + dy);
+        let mut moments = Self { weight: weight * count, mean_x, mean_y, ..Self::default() };
+        shifted.for_each(|(x, y)| moments.add_products(weight, x - dx, y - dy));
+        moments
+    }
+
+    fn add_products(&mut self, weight: f64, dx: f64, dy: f64) {
+        self.sxx += weight * dx * dx;
+        self.syy += weight * dy * dy;
+        self.sxy += weight * dx * dy;
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        if self.weight == 0.0 {
+            *self = *other;
+        } else if other.weight != 0.0 {
+            let share = other.weight / (self.weight + other.weight);
+            let (dx, dy) = (other.mean_x - self.mean_x, other.mean_y - self.mean_y);
+            self.add_products(self.weight * share, dx, dy);
+            self.weight += other.weight;
+            self.mean_x += dx * share;
+            self.mean_y += dy * share;
+            self.sxx += other.sxx;
+            self.syy += other.syy;
+            self.sxy += other.sxy;
+        }
+    }
+
+    pub fn has_nan(&self) -> bool {
+        self.mean_x.is_nan() || self.mean_y.is_nan()
+    }
+
+    /// NaN where either quantity is constant up to rounding.
+    pub fn correlation(&self) -> f64 {
+        let varies = |squares: f64, mean: f64| {
+            squares.is_finite() && squares > self.weight * (8.0 * f64::EPSILON * mean).powi(2)
+        };
+        if varies(self.sxx, self.mean_x) && varies(self.syy, self.mean_y) {
+            (self.sxy / self.sxx.sqrt() / self.syy.sqrt()).clamp(-1.0, 1.0)
+        } else {
+            f64::NAN
+        }
+    }
+}

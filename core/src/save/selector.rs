@@ -1,0 +1,325 @@
+use super::limits::Budget;
+use super::rules::{Findings, Trigger};
+use super::stretch::OpenStretch;
+use super::{Cause, Limits, Reason, Rule, Save, Settings, Stretch};
+use crate::fit::{Detector, FTest, Partition, Partitioner, Pooled, Window};
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+/// One step's values of all series.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Sample<'a> {
+    /// Along the axis; beyond the previous step's.
+    pub position: f64,
+    pub values: &'a [f64],
+    /// Replaces the newest step.
+    pub retry: bool,
+    /// A counted cell held NaN or infinity.
+    pub non_finite: bool,
+    /// The caller knows this to be the last step.
+    pub last: bool,
+}
+
+/// What a [`Selector`] has found. It only appends; the caller clears.
+#[derive(Debug, Default)]
+pub struct Events {
+    pub saves: Vec<Save>,
+    /// Steps, saved before, that now also stand in for a chosen step that was no longer held.
+    pub stand_ins: Vec<u64>,
+    pub partitions: Vec<Partition>,
+    pub stretches: Vec<Stretch>,
+    /// Saves that `max_steps` refused.
+    pub over_the_cap: u64,
+}
+
+impl Events {
+    pub fn clear(&mut self) {
+        self.saves.clear();
+        self.stand_ins.clear();
+        self.partitions.clear();
+        self.stretches.clear();
+        self.over_the_cap = 0;
+    }
+}
+
+struct Response {
+    series: Range<usize>,
+    partitioner: Box<dyn Partitioner>,
+    trigger: Box<dyn Trigger>,
+    stretch: OpenStretch,
+}
+
+/// Follows all series and chooses the steps to save.
+///
+/// A rule names a step `lag` steps back, so a cursor trails the newest step by that much. Behind
+/// it each step is saved or skipped for good, in order. Forced saves do not wait for it.
+pub struct Selector {
+    rule: Rule,
+    limits: Limits,
+    budget: Budget,
+    responses: Vec<Response>,
+    window: Window,
+    steps_seen: u64,
+    lag: u64,
+    stops_holding: bool,
+    /// A retry can name the step that its first try would push out, so one more is held from
+    /// the first retry on.
+    has_seen_retry: bool,
+    held_from: u64,
+    cursor: u64,
+    last_saved: Option<u64>,
+    /// Saved steps that the cursor has yet to pass. If a retry has replaced one, the values that
+    /// were saved are kept here.
+    saved_ahead: BTreeMap<u64, Option<Window>>,
+    replay: Option<Replay>,
+}
+
+struct Replay {
+    /// The rule chose a step after the last one that the earlier run saved.
+    missed_a_save: bool,
+}
+
+impl Selector {
+    pub fn new(settings: &Settings) -> Self {
+        let mut total = 0;
+        let responses = settings.responses.iter().map(|response| {
+            let (series, buffer) = (response.series, settings.buffer);
+            let f_test = FTest::new(response.alpha, response.delta2, series);
+            total += series;
+            Response {
+                series: total - series..total,
+                partitioner: match settings.rule {
+                    Rule::Pooled => Box::new(Pooled::new(series, buffer, f_test)),
+                    _ => Box::new(Detector::new(series, buffer, f_test)),
+                },
+                trigger: settings.rule.trigger(response),
+                stretch: OpenStretch::new(series),
+            }
+        });
+        Self {
+            rule: settings.rule,
+            limits: settings.limits,
+            budget: Budget::new(&settings.limits),
+            responses: responses.collect(),
+            window: Window::new(total, settings.buffer + 1),
+            steps_seen: 0,
+            lag: settings.lag(),
+            stops_holding: false,
+            has_seen_retry: false,
+            held_from: 0,
+            cursor: 0,
+            last_saved: None,
+            saved_ahead: BTreeMap::new(),
+            replay: None,
+        }
+    }
+
+    pub fn steps_seen(&self) -> u64 {
+        self.steps_seen
+    }
+
+    /// The oldest step that a later call may still choose. The caller holds it and all after it.
+    pub fn held_from(&self) -> u64 {
+        self.held_from
+    }
+
+    /// After the next step, nothing is held and the step at hand is saved instead.
+    pub fn stop_holding(&mut self) {
+        self.stops_holding = true;
+    }
+
+    /// Feeds a step of the run that this one resumes, which was saved or not.
+    pub fn replay(&mut self, sample: Sample<'_>, was_saved: bool, events: &mut Events) {
+        self.replay.get_or_insert(Replay { missed_a_save: false });
+        let step = self.admit(sample, events);
+        if sample.non_finite {
+            self.budget.claim(Reason::NonFinite);
+        }
+        if was_saved {
+            self.saved_ahead.insert(step, None);
+            self.budget.count_earlier_save();
+        }
+        let fired = self.test().is_some();
+        let missed = fired && self.candidate().is_some_and(|step| self.gap_allows(step));
+        let saved_since = !self.saved_ahead.is_empty();
+        if let Some(replay) = &mut self.replay {
+            replay.missed_a_save = (replay.missed_a_save || missed) && !saved_since;
+        }
+        self.held_from = step + 1;
+    }
+
+    pub fn observe(&mut self, sample: Sample<'_>, events: &mut Events) {
+        let step = self.admit(sample, events);
+        let cause = self.test();
+        match self.replay.take() {
+            Some(Replay { missed_a_save: true }) => self.force(step, Reason::StandIn, events),
+            Some(_) => self.force(step, Reason::Restart, events),
+            None if step == 0 => self.force(step, Reason::First, events),
+            None => {}
+        }
+        if sample.non_finite {
+            self.force(step, Reason::NonFinite, events);
+        }
+        if sample.last {
+            self.force(step, Reason::Last, events);
+        }
+        if let Some(candidate) = self.candidate() {
+            self.consider(candidate, cause, events);
+        }
+        if self.stops_holding && self.lag > 0 {
+            self.catch_up(step, events);
+            self.lag = 0;
+            self.consider(step, None, events);
+        }
+        let held = if self.lag > 0 { self.lag + u64::from(self.has_seen_retry) } else { 0 };
+        self.held_from = self.held_from.max((step + 1).saturating_sub(held));
+    }
+
+    /// Ends the run. Returns whether its last step is saved.
+    pub fn finish(mut self, events: &mut Events) -> bool {
+        let Some(last) = self.steps_seen.checked_sub(1) else { return false };
+        self.commit(events);
+        for Response { series, partitioner, .. } in &mut self.responses {
+            partitioner.finish(self.window.of(series), &mut events.partitions);
+        }
+        if last >= self.held_from {
+            self.force(last, Reason::Last, events);
+        }
+        self.catch_up(last + 1, events);
+        self.last_saved == Some(last)
+    }
+
+    /// Makes the sample the newest step, and returns that step's number.
+    fn admit(&mut self, sample: Sample<'_>, events: &mut Events) -> u64 {
+        let step = if sample.retry { self.window.newest() } else { self.steps_seen };
+        if sample.retry {
+            self.has_seen_retry = true;
+            self.held_from = self.held_from.min(step);
+            self.keep_saved_values(step);
+        } else if step > 0 {
+            self.commit(events);
+        }
+        self.window.put(step, sample.position, sample.values);
+        self.steps_seen = step + 1;
+        step
+    }
+
+    fn keep_saved_values(&mut self, step: u64) {
+        if let Some(kept @ None) = self.saved_ahead.get_mut(&step) {
+            let all = 0..self.responses.last().map_or(0, |response| response.series.end);
+            let (position, values) = self.window.of(&all).row(step);
+            kept.insert(Window::new(all.len(), 1)).put(step, position, values);
+        }
+    }
+
+    /// The newest step will not be retried.
+    fn commit(&mut self, events: &mut Events) {
+        for Response { series, partitioner, trigger, .. } in &mut self.responses {
+            partitioner.commit(self.window.of(series), &mut events.partitions);
+            trigger.commit();
+        }
+        if self.candidate().is_some() {
+            self.pass(events);
+        }
+    }
+
+    /// The step that the newest one decides about.
+    fn candidate(&self) -> Option<u64> {
+        (self.cursor + self.lag == self.window.newest()).then_some(self.cursor)
+    }
+
+    fn test(&mut self) -> Option<Cause> {
+        let newest = self.window.newest();
+        // Under the error rule, a saved step at the cursor ends the stretch that is being judged.
+        let is_moot = self.rule == Rule::Error && self.saved_ahead.contains_key(&self.cursor);
+        let names_series = matches!(self.rule, Rule::Any | Rule::Quorum { .. });
+        let mut cause = None;
+        for (index, response) in self.responses.iter_mut().enumerate() {
+            let window = self.window.of(&response.series);
+            let findings = Findings {
+                broken: response.partitioner.test(window),
+                stretch: &response.stretch,
+                undecided: (self.cursor < newest).then(|| window.row(newest - 1)),
+                newest: window.row(newest),
+            };
+            if !is_moot && response.trigger.fires(&findings) {
+                let series = findings.broken.first().copied().filter(|_| names_series);
+                cause.get_or_insert(Cause { response: index, series });
+            }
+        }
+        cause
+    }
+
+    fn gap_to(&self, step: u64) -> u64 {
+        self.last_saved.map_or(u64::MAX, |saved| step - saved)
+    }
+
+    fn gap_allows(&self, step: u64) -> bool {
+        self.limits.min_gap.is_none_or(|least| self.gap_to(step) >= least)
+    }
+
+    /// Saves the step at the cursor if the rule or `max_gap` calls for it.
+    fn consider(&mut self, step: u64, cause: Option<Cause>, events: &mut Events) {
+        let cause = cause.filter(|_| self.gap_allows(step));
+        let is_due = self.limits.max_gap.is_some_and(|most| self.gap_to(step) >= most);
+        if self.saved_ahead.contains_key(&step) || (cause.is_none() && !is_due) {
+            return;
+        }
+        let reason = cause.map_or(Reason::MaxGap, |_| self.rule.reason(self.lag > 0));
+        if step >= self.held_from {
+            self.save(Save { step, reason, cause }, events);
+        } else if !self.saved_ahead.contains_key(&self.held_from) {
+            self.save(Save { step: self.held_from, reason: Reason::StandIn, cause }, events);
+        } else {
+            events.stand_ins.push(self.held_from);
+        }
+    }
+
+    fn force(&mut self, step: u64, reason: Reason, events: &mut Events) {
+        if self.budget.claim(reason) && !self.saved_ahead.contains_key(&step) && step >= self.cursor
+        {
+            self.save(Save { step, reason, cause: None }, events);
+        }
+    }
+
+    fn save(&mut self, save: Save, events: &mut Events) {
+        if self.budget.spend(save.reason) {
+            self.saved_ahead.insert(save.step, None);
+            events.saves.push(save);
+        } else {
+            events.over_the_cap += 1;
+        }
+    }
+
+    /// Brings the cursor to `end`, though no later step has had its say.
+    fn catch_up(&mut self, end: u64, events: &mut Events) {
+        while self.cursor < end {
+            self.consider(self.cursor, None, events);
+            self.pass(events);
+        }
+    }
+
+    /// Moves the cursor over one step, which either ends the open stretch or joins it.
+    fn pass(&mut self, events: &mut Events) {
+        let step = self.cursor;
+        self.cursor += 1;
+        let Some(kept) = self.saved_ahead.remove(&step) else {
+            for Response { series, stretch, .. } in &mut self.responses {
+                stretch.skip(self.window.of(series).row(step));
+            }
+            return;
+        };
+        let window = kept.as_ref().unwrap_or(&self.window);
+        let losses = self.responses.iter_mut().map(|response| {
+            let row = window.of(&response.series).row(step);
+            let loss = response.stretch.loss(None, row);
+            response.stretch.restart(row);
+            response.trigger.saved();
+            loss
+        });
+        let losses = losses.collect();
+        if let Some(from_step) = self.last_saved.replace(step) {
+            events.stretches.push(Stretch { from_step, to_step: step, losses });
+        }
+    }
+}

@@ -1,0 +1,43 @@
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+
+# Each shared library below carries its own copy of this, and exports only its entry points.
+add_library(keystep_session OBJECT src/mesh.cpp src/ranks_alone.cpp src/session.cpp)
+add_dependencies(keystep_session keystep_cargo)
+target_include_directories(keystep_session PUBLIC include src)
+target_link_libraries(keystep_session PUBLIC keystep_rust keystep_warnings)
+if(KEYSTEP_HAS_MPI)
+  target_sources(keystep_session PRIVATE src/ranks_mpi.cpp)
+  target_link_libraries(keystep_session PUBLIC MPI::MPI_C)
+else()
+  target_sources(keystep_session PRIVATE src/ranks_without_mpi.cpp)
+endif()
+
+# `exports` is a linker version script. A library is never unloaded, as its threads may run on.
+function(keystep_link_session target exports)
+  target_link_libraries(${target} PRIVATE keystep_session)
+  target_link_options(${target} PRIVATE LINKER:--version-script=${exports} LINKER:--gc-sections
+    LINKER:--exclude-libs,ALL LINKER:-z,nodelete)
+  set_property(TARGET ${target} APPEND PROPERTY LINK_DEPENDS ${exports})
+endfunction()
+
+add_library(keystep SHARED src/adaptor.cpp)
+add_library(Keystep::keystep ALIAS keystep)
+keystep_link_session(keystep ${CMAKE_CURRENT_SOURCE_DIR}/src/exports.map)
+target_include_directories(keystep INTERFACE
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
+target_compile_features(keystep INTERFACE cxx_std_17)
+install(TARGETS keystep EXPORT Keystep LIBRARY DESTINATION lib)
+install(DIRECTORY include/ DESTINATION include)
+
+# Apart from libkeystep, so that a simulation without ParaView does not load VTK.
+if(TARGET ParaViewParts::Data)
+  add_library(keystep-vtk MODULE vtk/borrower.cpp vtk/hyper_trees.cpp vtk/python_api.cpp
+    vtk/reader.cpp)
+  keystep_link_session(keystep-vtk ${CMAKE_CURRENT_SOURCE_DIR}/vtk/exports.map)
+  target_link_libraries(keystep-vtk PRIVATE ParaViewParts::Data
+    $<TARGET_NAME_IF_EXISTS:ParaViewParts::MPI>)
+  target_compile_definitions(keystep-vtk PRIVATE
+    KEYSTEP_VTK_HAS_MPI=$<TARGET_EXISTS:ParaViewParts::MPI>)
+  install(TARGETS keystep-vtk LIBRARY DESTINATION lib)
+endif()

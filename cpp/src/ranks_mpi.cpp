@@ -1,0 +1,120 @@
+#include <mpi.h>
+
+#include <cstdlib>
+#include <numeric>
+#include <vector>
+
+#include "keystep-adaptor/src/bridge/mod.rs.h"
+#include "ranks.hpp"
+
+namespace keystep {
+namespace {
+
+bool mpi_is_running() {
+  int has_started = 0;
+  MPI_Initialized(&has_started);
+  return has_started && !mpi_has_ended();
+}
+
+// One element is a rank's whole list, so that MPI cannot cut through a series' moments.
+void merge(void* from, void* into, int* lists, MPI_Datatype* type) {
+  MPI_Count bytes = 0;
+  MPI_Type_size_x(*type, &bytes);
+  const std::size_t length = static_cast<std::size_t>(bytes) / sizeof(double);
+  for (std::size_t start = 0; start < length * static_cast<std::size_t>(*lists); start += length) {
+    bridge::merge_sums({static_cast<const double*>(from) + start, length},
+                       {static_cast<double*>(into) + start, length});
+  }
+}
+
+// Works on a duplicate, so that its messages never meet the solver's.
+class MpiRanks final : public bridge::Ranks {
+ public:
+  explicit MpiRanks(MPI_Comm communicator) {
+    MPI_Comm_dup(communicator, &communicator_);
+    MPI_Comm_rank(communicator_, &rank_);
+    MPI_Comm_size(communicator_, &size_);
+    MPI_Op_create(merge, /*commute=*/1, &merge_);
+    starts_.resize(size());
+  }
+
+  ~MpiRanks() override {
+    if (mpi_has_ended()) return;
+    MPI_Op_free(&merge_);
+    MPI_Comm_free(&communicator_);
+  }
+
+  std::size_t rank() const noexcept override { return static_cast<std::size_t>(rank_); }
+  std::size_t size() const noexcept override { return static_cast<std::size_t>(size_); }
+
+  void reduce(rust::Slice<double> numbers, bool additive) const noexcept override {
+    const void* sent = rank_ == 0 ? MPI_IN_PLACE : numbers.data();
+    void* received = rank_ == 0 ? numbers.data() : nullptr;
+    const int count = static_cast<int>(numbers.size());
+    if (additive) {
+      MPI_Reduce(sent, received, count, MPI_DOUBLE, MPI_SUM, 0, communicator_);
+      return;
+    }
+    MPI_Datatype list;
+    MPI_Type_contiguous(count, MPI_DOUBLE, &list);
+    MPI_Type_commit(&list);
+    MPI_Reduce(sent, received, 1, list, merge_, 0, communicator_);
+    MPI_Type_free(&list);
+  }
+
+  void broadcast(rust::Slice<std::int64_t> words) const noexcept override {
+    MPI_Bcast(words.data(), static_cast<int>(words.size()), MPI_INT64_T, 0, communicator_);
+  }
+
+  void gather_sizes(std::int32_t own, rust::Slice<std::int32_t> all) const noexcept override {
+    MPI_Allgather(&own, 1, MPI_INT32_T, all.data(), 1, MPI_INT32_T, communicator_);
+  }
+
+  void gather(rust::Slice<const std::uint8_t> own, rust::Slice<const std::int32_t> sizes,
+              rust::Slice<std::uint8_t> all) const noexcept override {
+    std::exclusive_scan(sizes.data(), sizes.data() + sizes.size(), starts_.begin(), 0);
+    // Rust points an empty slice at address 1, which Open MPI takes for MPI_IN_PLACE.
+    std::uint8_t nothing[2] = {};
+    MPI_Allgatherv(own.empty() ? nothing : own.data(), static_cast<int>(own.size()), MPI_BYTE,
+                   all.empty() ? nothing + 1 : all.data(), sizes.data(), starts_.data(), MPI_BYTE,
+                   communicator_);
+  }
+
+ private:
+  MPI_Comm communicator_ = MPI_COMM_NULL;
+  MPI_Op merge_ = MPI_OP_NULL;
+  int rank_ = 0;
+  int size_ = 1;
+  mutable std::vector<int> starts_;
+};
+
+}  // namespace
+
+std::unique_ptr<bridge::Ranks> ranks_of(Communicator communicator) {
+  if (!mpi_is_running()) {
+    if (communicator) throw Error("an MPI communicator was given, but MPI is not initialized");
+    return lone_rank();
+  }
+  const MPI_Comm given = communicator ? MPI_Comm_f2c(*communicator) : MPI_COMM_WORLD;
+  if (given == MPI_COMM_NULL || given == MPI_Comm{}) {
+    throw Error("the MPI communicator is null or not valid on this rank");
+  }
+  int size = 1;
+  MPI_Comm_size(given, &size);
+  return size == 1 ? lone_rank() : std::make_unique<MpiRanks>(given);
+}
+
+bool mpi_has_ended() {
+  int has_ended = 0;
+  MPI_Finalized(&has_ended);
+  return has_ended != 0;
+}
+
+void end_job() {
+  int size = 1;
+  if (mpi_is_running()) MPI_Comm_size(MPI_COMM_WORLD, &size);
+  if (size > 1) MPI_Abort(MPI_COMM_WORLD, EXIT_FAILURE);
+  std::_Exit(EXIT_FAILURE);
+}
+
+}  // namespace keystep

@@ -1,0 +1,150 @@
+#include "session.hpp"
+
+#include <cfenv>
+#include <chrono>
+#include <cstdio>
+#include <thread>
+#include <utility>
+
+#include "mesh_parts.hpp"
+#include "ranks.hpp"
+
+namespace keystep {
+namespace {
+
+// A solver may trap NaN or flush subnormals to zero. Keystep needs neither to happen, and must
+// leave no flag raised. Its threads inherit the same environment.
+class PlainArithmetic {
+ public:
+  PlainArithmetic() {
+    std::fegetenv(&callers_);
+    std::fesetenv(FE_DFL_ENV);
+  }
+  PlainArithmetic(const PlainArithmetic&) = delete;
+  ~PlainArithmetic() { std::fesetenv(&callers_); }
+
+ private:
+  std::fenv_t callers_;
+};
+
+rust::Slice<const std::uint8_t> bytes_of(const std::string& text) {
+  return {reinterpret_cast<const std::uint8_t*>(text.data()), text.size()};
+}
+
+rust::String to_rust(const std::string& name) {
+  std::string text;
+  append_as_utf8(text, name);
+  return text;
+}
+
+}  // namespace
+
+Session::Session(const Config& config, Communicator communicator, std::string failure) {
+  const PlainArithmetic plain;
+  std::unique_ptr<bridge::Ranks> ranks;
+  try {
+    ranks = ranks_of(communicator);
+  } catch (const Error& error) {
+    ranks = lone_rank();
+    failure = error.what();
+  }
+  is_first_rank_ = ranks->rank() == 0;
+  is_alone_ = ranks->size() == 1;
+  run_ = bridge::open_session(std::move(ranks), bytes_of(config.source), config.is_path,
+                              bytes_of(failure));
+}
+
+Session::~Session() {
+  const PlainArithmetic plain;
+  run_.reset();
+}
+
+std::string Session::setup_error() const {
+  return std::string((*run_)->setup_error());
+}
+
+void Session::enforce_setup() {
+  const std::string error = setup_error();
+  if (error.empty() || std::exchange(has_reported_, true)) return;
+  const bool disables = (*run_)->disables_on_setup_error();
+  // The first rank ends the job, once its message is out. The others only make sure.
+  if (!is_first_rank_ && disables) return;
+  if (!is_first_rank_) std::this_thread::sleep_for(std::chrono::seconds(10));
+  std::fprintf(stderr, "keystep error: %s\nkeystep error: %s\n", error.c_str(),
+               disables ? "Keystep is disabled, and this run will save nothing"
+                        : "ending the job; with \"on_setup_error\": \"disable\" it would go on");
+  std::fflush(nullptr);
+  if (!disables) end_job();
+}
+
+void Session::agree(const std::string& failure) {
+  (*run_)->agree(bytes_of(failure));
+}
+
+std::string Session::choose_channel(const std::vector<Channel>& offered) {
+  rust::Vec<bridge::Channel> channels;
+  for (const Channel& channel : offered) {
+    channels.push_back({to_rust(channel.name), {}});
+    for (const std::string& field : channel.fields)
+      channels.back().fields.push_back(to_rust(field));
+  }
+  return std::string((*run_)->choose_channel(std::move(channels)));
+}
+
+std::string Session::forward() const {
+  return std::string((*run_)->forward());
+}
+
+bool Session::can_communicate() {
+  if (is_alone_ || !mpi_has_ended()) return true;
+  if (!std::exchange(has_ended_, true) && is_first_rank_) {
+    std::fputs("keystep warn: MPI was finalized before Keystep, so the last steps are not saved\n",
+               stderr);
+  }
+  return false;
+}
+
+bridge::Outcome Session::step(const std::function<const Mesh&()>& read, const StepInfo& info) {
+  if (!can_communicate()) return {};
+  const PlainArithmetic plain;
+  static const Mesh::Parts kNothing;
+  const Mesh::Parts* parts = &kNothing;
+  std::string failure;
+  try {
+    parts = &read().parts();
+    failure = parts->misuse;
+  } catch (const std::exception& error) {
+    failure = *error.what() ? error.what() : "an exception without a message";
+  } catch (...) {
+    failure = "an exception of an unknown type";
+  }
+  return (*run_)->step({{parts->pieces.data(), parts->pieces.size()},
+                        {parts->arrays.data(), parts->arrays.size()},
+                        bytes_of(parts->names),
+                        bytes_of(failure),
+                        info.cycle,
+                        info.time,
+                        info.last,
+                        info.extra_bytes});
+}
+
+bridge::Outcome Session::finalize() {
+  if (!can_communicate()) return {};
+  const PlainArithmetic plain;
+  has_ended_ = true;
+  return (*run_)->finalize();
+}
+
+std::vector<std::string> Session::faults() const {
+  std::vector<std::string> messages;
+  for (const rust::String& message : (*run_)->faults()) messages.emplace_back(message);
+  return messages;
+}
+
+std::vector<std::int64_t> saved_cycles(const bridge::Outcome& outcome) {
+  std::vector<std::int64_t> cycles;
+  for (const bridge::SavedStep& saved : outcome.saved) cycles.push_back(saved.cycle);
+  return cycles;
+}
+
+}  // namespace keystep

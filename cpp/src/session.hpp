@@ -1,0 +1,63 @@
+// What every way into Keystep shares. It is not installed.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "keystep-adaptor/src/bridge/mod.rs.h"
+#include "keystep/keystep.hpp"
+
+namespace keystep {
+
+struct Channel {
+  std::string name;
+  std::vector<std::string> fields;
+};
+
+struct StepInfo {
+  std::int64_t cycle = 0;
+  double time = 0;
+  bool last = false;
+  // What the caller holds of each held step besides; it counts toward `memory_mb`.
+  std::size_t extra_bytes = 0;
+};
+
+// The calls that are not const are collective. None throws for a mistake in the set-up: that
+// leaves the same `setup_error` on every rank, and makes later calls do nothing.
+class Session {
+ public:
+  // `failure`, unless empty, is why this rank has no config to give.
+  Session(const Config& config, Communicator communicator, std::string failure = {});
+  ~Session();
+
+  std::string setup_error() const;
+  // For Catalyst, which swallows errors: ends the job, unless the config says "disable".
+  // Does nothing if the set-up is sound.
+  void enforce_setup();
+  // Makes one rank's own failure, unless empty, a set-up error of all.
+  void agree(const std::string& failure);
+
+  std::string choose_channel(const std::vector<Channel>& offered);
+  // The Catalyst implementation that the config forwards to, or empty.
+  std::string forward() const;
+
+  // An exception from `read` is this rank's failure at this step, and hangs no other rank.
+  bridge::Outcome step(const std::function<const Mesh&()>& read, const StepInfo& info);
+  bridge::Outcome finalize();
+  std::vector<std::string> faults() const;
+
+ private:
+  bool can_communicate();
+
+  std::optional<rust::Box<bridge::Session>> run_;
+  bool is_first_rank_ = true;
+  bool is_alone_ = true;
+  bool has_ended_ = false;
+  bool has_reported_ = false;
+};
+
+std::vector<std::int64_t> saved_cycles(const bridge::Outcome& outcome);
+
+}  // namespace keystep

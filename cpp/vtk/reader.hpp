@@ -1,0 +1,22 @@
+// Turns any VTK data object that Keystep can handle into borrowed pieces.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "borrower.hpp"
+
+class vtkDataObject;
+class vtkHyperTreeGrid;
+
+namespace keystep::vtk {
+
+// Null is a rank with nothing. Throws for a type that cannot be handled, and names it.
+void read(vtkDataObject* data, Mesh& mesh, Borrower& borrower);
+
+void read_hyper_trees(vtkHyperTreeGrid& grid, Mesh& mesh, Borrower& borrower);
+
+// Of the cell and point arrays of all pieces, whatever their type.
+std::vector<std::string> field_names(vtkDataObject* data);
+
+}  // namespace keystep::vtk

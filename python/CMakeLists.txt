@@ -1,0 +1,16 @@
+set(package ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/python/keystep)
+file(MAKE_DIRECTORY ${package})
+file(GLOB sources CONFIGURE_DEPENDS keystep/*.py keystep/py.typed)
+foreach(source ${sources})
+  configure_file(${source} ${package}/ COPYONLY)
+endforeach()
+install(FILES ${sources} DESTINATION lib/python/keystep)
+
+if(TARGET keystep-vtk)
+  get_filename_component(library ${ParaViewParts_CommonCore} NAME)
+  file(CONFIGURE OUTPUT ${package}/built_for.json
+    CONTENT "{\"version\": \"${ParaViewParts_VTK_VERSION}\", \"library\": \"${library}.1\"}\n")
+  install(FILES ${package}/built_for.json DESTINATION lib/python/keystep)
+else()
+  file(REMOVE ${package}/built_for.json)
+endif()

@@ -1,0 +1,51 @@
+"""What Keystep asks of the ParaView that it runs in."""
+
+import sys
+from typing import Any
+
+
+def _catalyst_helper() -> Any:
+    module = sys.modules.get("paraview.modules.vtkPVPythonCatalyst")
+    return module.vtkCPPythonScriptV2Helper.GetActiveInstance() if module else None
+
+
+def is_in_catalyst() -> bool:
+    return _catalyst_helper() is not None
+
+
+def other_ranks_are_absent() -> bool:
+    """Whether there are ranks that do not run this script, for which a collective would wait."""
+    if "paraview" not in sys.modules or is_in_catalyst():
+        return False
+    from paraview.modules.vtkRemotingCore import vtkProcessModule
+
+    process = vtkProcessModule.GetProcessModule()
+    return bool(
+        process and process.GetNumberOfLocalPartitions() > 1 and not process.GetSymmetricMPIMode()
+    )
+
+
+def channel_names(info: Any) -> list[str]:
+    if description := getattr(info, "dataDescription", None):
+        count = description.GetNumberOfInputDescriptions()
+        return [description.GetInputDescriptionName(index) for index in range(count)]
+    from paraview import simple
+
+    names = (name for name, _ in simple.GetSources())
+    return [name for name in names if info.helper.GetProducer(name)]
+
+
+def channel_data(info: Any, name: str) -> Any:
+    if description := getattr(info, "dataDescription", None):
+        channel = description.GetInputDescriptionByName(name)
+        return channel.GetGrid() if channel else None
+    producer = info.helper.GetProducer(name)
+    producer.UpdatePipeline(info.time)
+    return producer.GetClientSideObject().GetOutputDataObject(0)
+
+
+def declare_use(info: Any, name: str) -> None:
+    """Without this, Catalyst warns at every step that the script may not depend on any data."""
+    description, helper = getattr(info, "dataDescription", None), _catalyst_helper()
+    if description and helper and description.GetInputDescriptionByName(name):
+        helper.GetTrivialProducer(name)
