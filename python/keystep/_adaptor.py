@@ -65,7 +65,9 @@ class Adaptor:
         if self._channel is None:
             self._channel = self._choose_channel(info)
         channel = self._channel
-        return self._step(lambda: (_paraview.channel_data(info, channel), info.cycle, info.time), last)
+        return self._step(
+            lambda: (_paraview.channel_data(info, channel), info.cycle, info.time), last
+        )
 
     def step(
         self, dataset: Any, cycle: int, time: float | None = None, *, last: bool = False
@@ -75,7 +77,9 @@ class Adaptor:
 
     def finalize(self) -> list[int]:
         """Saves the last step and waits for the files. Returns the cycles that it saves."""
-        return self._cycles(self._library.keystep_vtk_finalize(self._handle)) if self._handle else []
+        return (
+            self._cycles(self._library.keystep_vtk_finalize(self._handle)) if self._handle else []
+        )
 
     @property
     def status(self) -> Status:
@@ -131,7 +135,11 @@ def _source_of(config: Config) -> tuple[bytes, bool, bytes]:
             return json.dumps(dict(config), indent=1, default=_plain).encode(), False, b""
         return os.fsencode(config), True, b""
     except (TypeError, ValueError, RecursionError) as error:
-        return b"", False, f"the config is neither a path nor a dict of JSON values: {error}".encode()
+        return (
+            b"",
+            False,
+            f"the config is neither a path nor a dict of JSON values: {error}".encode(),
+        )
 
 
 def _plain(value: Any) -> Any:

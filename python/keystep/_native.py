@@ -47,7 +47,9 @@ def _check_vtk() -> None:
     try:
         built_for = json.loads((_HERE / "built_for.json").read_text(encoding="utf-8"))
     except FileNotFoundError:
-        raise SetupError("this Keystep was built without ParaView; build it again with it") from None
+        raise SetupError(
+            "this Keystep was built without ParaView; build it again with it"
+        ) from None
     try:
         from vtkmodules.vtkCommonCore import vtkVersion
     except ImportError:

@@ -287,7 +287,7 @@ impl Record {
                 self.saved.push(saved);
             }
             Entry::Event(Event::NotSaved { step, cycle, .. }) => {
-                drop(self.not_saved.insert(step, cycle))
+                self.not_saved.insert(step, cycle);
             }
             Entry::Event(Event::Vanished { mut steps }) => {
                 steps.sort_unstable();

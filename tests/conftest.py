@@ -1,0 +1,12 @@
+import sys
+
+import pytest
+from support import BUILD
+
+sys.path.insert(0, str(BUILD / "lib" / "python"))
+
+
+@pytest.fixture
+def out(tmp_path):
+    """Where a test's run writes."""
+    return tmp_path / "out"

@@ -1,0 +1,68 @@
+"""Runs the built programs, and reads what they leave."""
+
+import csv
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).resolve().parent.parent
+BUILD = Path(os.environ.get("KEYSTEP_BUILD", ROOT / "build"))
+
+# Taken before ParaView can start MPI in this process, which would confuse a child's.
+ENVIRONMENT = os.environ | {
+    "PYTHONPATH": f"{BUILD / 'lib' / 'python'}:{ROOT / 'tests'}",
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "self,vader",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+}
+
+
+def run(*command, check=True, ranks=None, env=None, timeout=300, **options):
+    """A job that hangs fails the test by its time-out."""
+    launch = ["mpirun", "--oversubscribe", "-n", str(ranks)] if ranks else []
+    done = subprocess.run(
+        ["timeout", "-k", "5", str(timeout), *launch, *map(str, command)],
+        capture_output=True,
+        text=True,
+        env=ENVIRONMENT | (env or {}),
+        **options,
+    )
+    assert done.returncode != 124, f"timed out:\n{done.stderr}"
+    assert done.returncode == 0 or not check, f"{done.stdout}\n{done.stderr}"
+    return done
+
+
+def command(*words, **options):
+    return run(BUILD / "bin" / "keystep", *words, **options)
+
+
+def show(directory):
+    return json.loads(command("show", directory, "--json").stdout)
+
+
+def saved_cycles(directory):
+    return [step["cycle"] for step in show(directory)["saved"]]
+
+
+def series(directory, verb="series"):
+    """Each column by its name, with NaN for a gap."""
+    header, *rows = csv.reader(command(verb, directory).stdout.splitlines(keepends=True))
+    table = np.array([[float(cell or "nan") for cell in row] for row in rows])
+    return dict(zip(header, table.T, strict=True))
+
+
+def config(directory, *responses, **sections):
+    """By default, two blocks of the field p, under a test that a kink passes at once."""
+    output = {"directory": str(directory)} | sections.pop("output", {})
+    responses = list(responses) or [{"field": "p", "blocks": [2, 1]}]
+    return {"responses": responses, "detector": {"delta2": 1e-6}, "output": output} | sections
+
+
+def write_config(path, given):
+    path.write_text(json.dumps(given))
+    return path
