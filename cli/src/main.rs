@@ -1,10 +1,12 @@
 //! The `keystep` command.
 
 mod check;
+mod partition;
 mod partitions;
 mod print;
 mod series;
 mod show;
+mod table;
 
 use anyhow::{Context, Result};
 use clap::{Parser, Subcommand};
@@ -31,6 +33,8 @@ enum Command {
     Series { dir: PathBuf },
     /// Every series from its fitted lines alone, as CSV
     Reconstruct { dir: PathBuf },
+    /// Partition one column of a table of numbers
+    Partition(partition::Args),
     /// Validate a config before a job is queued
     Check { config: PathBuf },
 }
@@ -44,6 +48,7 @@ fn run(Arguments { command, json }: Arguments, out: &mut impl Write) -> Result<(
         Command::Show { dir } => show::run(&dir, json, out),
         Command::Series { dir } => series::recorded(&open_run(&dir)?, json, out),
         Command::Reconstruct { dir } => series::reconstructed(&open_run(&dir)?, json, out),
+        Command::Partition(args) => partition::run(&args, json, out),
         Command::Check { config } => check::run(&config, json, out),
     }?;
     Ok(out.flush()?)
