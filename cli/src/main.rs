@@ -7,6 +7,7 @@ mod print;
 mod series;
 mod show;
 mod table;
+mod tune;
 
 use anyhow::{Context, Result};
 use clap::{Parser, Subcommand};
@@ -35,6 +36,8 @@ enum Command {
     Reconstruct { dir: PathBuf },
     /// Partition one column of a table of numbers
     Partition(partition::Args),
+    /// Replay a run or a table at other settings, and print a config to use
+    Tune(tune::Args),
     /// Validate a config before a job is queued
     Check { config: PathBuf },
 }
@@ -49,6 +52,7 @@ fn run(Arguments { command, json }: Arguments, out: &mut impl Write) -> Result<(
         Command::Series { dir } => series::recorded(&open_run(&dir)?, json, out),
         Command::Reconstruct { dir } => series::reconstructed(&open_run(&dir)?, json, out),
         Command::Partition(args) => partition::run(&args, json, out),
+        Command::Tune(args) => tune::run(&args, json, out),
         Command::Check { config } => check::run(&config, json, out),
     }?;
     Ok(out.flush()?)

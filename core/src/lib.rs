@@ -7,3 +7,4 @@ pub mod fit;
 pub mod mesh;
 pub mod reduce;
 pub mod save;
+pub mod tune;

@@ -1,0 +1,116 @@
+//! Each rule's best setting within a budget of saved steps.
+
+use super::grid::{Grid, breakpoint_rule, under_rule};
+use super::pilot::Pilot;
+use super::rule_name;
+use anyhow::{Result, bail};
+use keystep_adaptor::config::{Config, RuleName};
+use keystep_core::tune::{Outcome, Recording, Trial, least_rss_within, least_tolerances, replay};
+
+pub const RULES: [RuleName; 4] =
+    [RuleName::Any, RuleName::Quorum, RuleName::Pooled, RuleName::Error];
+
+#[derive(Clone)]
+pub struct Tried {
+    pub config: Config,
+    pub outcome: Outcome,
+}
+
+pub struct Findings {
+    pub budget: u64,
+    /// Row by row.
+    pub cells: Vec<Tried>,
+    pub chosen: Tried,
+    /// The pilot's own setting has the chosen rule, keeps to the budget and has a lower RSS.
+    pub pilot_is_better: bool,
+    /// The pilot's own setting, then the best of each rule that can keep within the budget.
+    pub rivals: Vec<Tried>,
+    /// For each rival, as many evenly spaced steps.
+    pub even: Vec<Outcome>,
+}
+
+pub struct Search<'a> {
+    pub pilot: &'a Pilot<'a>,
+    pub grid: &'a Grid,
+    pub ranges: &'a [f64],
+}
+
+impl Search<'_> {
+    /// Without a budget, the pilot's own number of saved steps is one.
+    pub fn run(&self, rule: RuleName, budget: Option<u64>) -> Result<Findings> {
+        let Self { pilot, .. } = *self;
+        let own = pilot.doing("Replaying the pilot").replay([&pilot.config])?.remove(0);
+        let cells = self.cells(breakpoint_rule(rule))?;
+        let uncapped = cells.iter().filter(|cell| cell.outcome.is_within(u64::MAX));
+        let fewest = uncapped.map(|cell| cell.outcome.saved.len() as u64).min();
+        let least_budget = fewest.filter(|_| rule != RuleName::Error).unwrap_or(2);
+        let budget = budget.unwrap_or(least_budget.max(own.saved.len() as u64));
+
+        let best_of = |rival| match rival {
+            RuleName::Error => self.least_tolerance(budget),
+            _ if rival == breakpoint_rule(rule) => Ok(self.least_rss(&cells, budget)),
+            _ => Ok(self.least_rss(&self.cells(rival)?, budget)),
+        };
+        let Some(chosen) = best_of(rule)? else {
+            match fewest.filter(|_| rule != RuleName::Error) {
+                Some(fewest) => bail!(
+                    "no setting saves at most {budget} steps; the fewest is {fewest}. Allow more \
+                     --steps, or try a larger --delta2 or --rule error"
+                ),
+                None => bail!(
+                    "no setting keeps to {budget} saved steps and to the pilot's \"max_steps\", \
+                     \"min_gap\" and \"max_gap\"; gaps in a series also force saves under the \
+                     rule \"error\". Allow more --steps"
+                ),
+            }
+        };
+        let better = least_rss_within([&chosen.outcome, &own].into_iter(), self.ranges, budget);
+        let pilot_is_better =
+            better == Some(1) && rule == pilot.config.save.rule && rule != RuleName::Error;
+        // With one series a response, quorum and pooled are the rule any.
+        let is_spatial = pilot.series.iter().any(|&count| count > 1);
+        let mut rivals = vec![Tried { config: pilot.config.clone(), outcome: own }];
+        for rival in RULES {
+            if rival == rule {
+                rivals.push(chosen.clone());
+            } else if is_spatial || matches!(rival, RuleName::Any | RuleName::Error) {
+                rivals.extend(best_of(rival)?);
+            }
+        }
+        let like = pilot.settings(&pilot.config);
+        let as_many = |r: &Tried| Trial::even(&like, r.outcome.saved.len() as u64, pilot.steps());
+        let trials: Vec<_> = rivals.iter().map(as_many).collect();
+        let even = replay(pilot.doing("Even spacing"), &trials)?;
+        Ok(Findings { budget, cells, chosen, pilot_is_better, rivals, even })
+    }
+
+    pub fn cells(&self, rule: RuleName) -> Result<Vec<Tried>> {
+        let configs = self.grid.configs(&under_rule(&self.pilot.config, rule));
+        let outcomes = self.pilot.doing(format!("Rule {}", rule_name(rule))).replay(&configs)?;
+        let both = configs.into_iter().zip(outcomes);
+        Ok(both.map(|(config, outcome)| Tried { config, outcome }).collect())
+    }
+
+    fn least_rss(&self, cells: &[Tried], budget: u64) -> Option<Tried> {
+        let outcomes = cells.iter().map(|cell| &cell.outcome);
+        least_rss_within(outcomes, self.ranges, budget).map(|index| cells[index].clone())
+    }
+
+    /// The responses' tolerances keep the pilot's ratios, or else have those of their ranges.
+    fn least_tolerance(&self, budget: u64) -> Result<Option<Tried>> {
+        let mut config = under_rule(&self.pilot.config, RuleName::Error);
+        let mut like = self.pilot.settings(&config);
+        for (response, &range) in like.responses.iter_mut().zip(self.ranges) {
+            response.tolerance.get_or_insert(range);
+        }
+        let found = least_tolerances(self.pilot.doing("Rule error"), &like, self.ranges, budget)?;
+        Ok(found.map(|(settings, outcome)| {
+            let first = settings.responses[0].tolerance;
+            config.save.tolerance = first;
+            for (given, found) in config.responses.iter_mut().zip(&settings.responses) {
+                given.tolerance = found.tolerance.filter(|&own| Some(own) != first);
+            }
+            Tried { config, outcome }
+        }))
+    }
+}

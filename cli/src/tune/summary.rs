@@ -1,0 +1,117 @@
+//! What `tune` found, as its JSON has it.
+
+use super::pilot::Pilot;
+use super::search::{Findings, Tried};
+use keystep_adaptor::config::{Delta2Config, RuleName};
+use keystep_core::tune::{Outcome, Recording};
+use serde::Serialize;
+
+#[derive(Serialize)]
+pub struct Summary<'a> {
+    pub steps_seen: u64,
+    pub budget: u64,
+    pub notes: Vec<String>,
+    pub grid: Vec<SettingRow<'a>>,
+    pub comparison: Vec<Rival<'a>>,
+    pub chosen: SettingRow<'a>,
+    pub saved_cycles: Vec<i64>,
+    pub config: serde_json::Value,
+}
+
+#[derive(Serialize)]
+pub struct SettingRow<'a> {
+    pub rule: RuleName,
+    pub alpha: f64,
+    pub delta2: Delta2Config,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fraction: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tolerance: Option<f64>,
+    pub partitions: u64,
+    pub rss: f64,
+    pub saved: usize,
+    /// Chosen steps that `max_steps` refused.
+    pub dropped: u64,
+    pub responses: Vec<ResponseRow<'a>>,
+}
+
+#[derive(Serialize)]
+pub struct ResponseRow<'a> {
+    pub name: &'a str,
+    pub delta2: Delta2Config,
+    pub partitions: u64,
+    pub rss: f64,
+    #[serde(flatten)]
+    pub errors: Errors,
+}
+
+/// Of interpolating between saved steps, as `show` gives them.
+#[derive(Serialize)]
+pub struct Errors {
+    pub rms_error: f64,
+    pub worst_rms_error: f64,
+}
+
+#[derive(Serialize)]
+pub struct Rival<'a> {
+    pub is_pilot: bool,
+    #[serde(flatten)]
+    pub setting: SettingRow<'a>,
+    /// For each response, with as many evenly spaced steps.
+    pub even: Vec<Errors>,
+}
+
+impl Errors {
+    pub fn of(outcome: &Outcome) -> impl Iterator<Item = Self> {
+        outcome.responses.iter().map(|response| Self {
+            rms_error: response.loss.rms().unwrap_or(0.0),
+            worst_rms_error: response.worst_rms,
+        })
+    }
+}
+
+impl<'a> SettingRow<'a> {
+    fn of(Tried { config, outcome }: &'a Tried) -> Self {
+        let each = config.responses.iter().zip(&outcome.responses).zip(Errors::of(outcome));
+        let responses = each.map(|((given, own), errors)| ResponseRow {
+            name: &given.name,
+            delta2: given.delta2.unwrap_or(config.detector.delta2),
+            partitions: own.partitions,
+            rss: own.rss,
+            errors,
+        });
+        Self {
+            rule: config.save.rule,
+            alpha: config.detector.alpha,
+            delta2: config.detector.delta2,
+            fraction: config.save.fraction,
+            tolerance: config.save.tolerance,
+            partitions: outcome.partition_count(),
+            rss: outcome.rss(),
+            saved: outcome.saved.len(),
+            dropped: outcome.over_the_cap,
+            responses: responses.collect(),
+        }
+    }
+}
+
+impl<'a> Summary<'a> {
+    pub fn of(findings: &'a Findings, pilot: &Pilot<'_>, notes: Vec<String>) -> Self {
+        let Findings { budget, cells, chosen, rivals, even, .. } = findings;
+        let comparison = rivals.iter().zip(even).enumerate().map(|(nth, (rival, even))| Rival {
+            is_pilot: nth == 0,
+            setting: SettingRow::of(rival),
+            even: Errors::of(even).collect(),
+        });
+        Self {
+            steps_seen: pilot.steps(),
+            budget: *budget,
+            notes,
+            grid: cells.iter().map(SettingRow::of).collect(),
+            comparison: comparison.collect(),
+            chosen: SettingRow::of(chosen),
+            saved_cycles: chosen.outcome.saved.iter().map(|&step| pilot.cycle(step)).collect(),
+            config: chosen.config.to_json(),
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! What `tune` found, for people.
+
+use super::grid::Grid;
+use super::rule_name;
+use super::summary::{Errors, SettingRow, Summary};
+use crate::print::{self, number};
+use anyhow::Result;
+use keystep_adaptor::config::Delta2Config;
+use keystep_core::fit::Delta2;
+use std::io::{self, Write};
+
+pub fn print(summary: &Summary<'_>, grid: &Grid, out: &mut impl Write) -> Result<()> {
+    let Summary { steps_seen, budget, chosen, .. } = summary;
+    let (settings, rule) = (summary.grid.len(), rule_name(summary.grid[0].rule));
+    writeln!(
+        out,
+        "Replayed {steps_seen} steps at {settings} settings under the rule {rule}: alpha down, \
+         delta2 across."
+    )?;
+    if grid.delta2s.iter().any(|column| column.iter().any(|own| *own != column[0])) {
+        let first = print::plain(chosen.responses[0].name);
+        writeln!(out, "delta2 is that of {first}; the others' are scaled to their own ranges.")?;
+    }
+    print_grid("Partitions", summary, grid, out, |cell| cell.partitions.to_string())?;
+    print_grid("Total RSS", summary, grid, out, |cell| number(cell.rss))?;
+    let is_capped = summary.grid.iter().any(|cell| cell.dropped > 0);
+    let title =
+        if is_capped { "Saved steps (+ where max_steps drops more)" } else { "Saved steps" };
+    print_grid(title, summary, grid, out, |cell| {
+        format!("{}{}", cell.saved, if cell.dropped > 0 { "+" } else { "" })
+    })?;
+    print_comparison(summary, out)?;
+    summary.notes.iter().try_for_each(|note| writeln!(out, "\nNote: {}", print::plain(note)))?;
+    let aim = if chosen.tolerance.is_some() { "tolerance" } else { "RSS" };
+    writeln!(
+        out,
+        "\nThe least {aim} within {budget} saved steps: {}. This config saves {}:",
+        describe(chosen),
+        chosen.saved
+    )?;
+    print::json(out, &summary.config)
+}
+
+pub fn delta2_text(Delta2Config(delta2): Delta2Config) -> String {
+    match delta2 {
+        Delta2::Auto => "auto".into(),
+        Delta2::Fixed(delta2) => number(delta2),
+    }
+}
+
+fn describe(setting: &SettingRow<'_>) -> String {
+    let rule = rule_name(setting.rule);
+    if let Some(tolerance) = setting.tolerance {
+        return format!("{rule}, tolerance {}", number(tolerance));
+    }
+    let fraction = setting.fraction.map(|f| format!(" of {}", number(f))).unwrap_or_default();
+    let (alpha, delta2) = (number(setting.alpha), delta2_text(setting.delta2));
+    format!("{rule}{fraction}, alpha {alpha}, delta2 {delta2}")
+}
+
+fn print_grid(
+    title: &str,
+    summary: &Summary<'_>,
+    grid: &Grid,
+    out: &mut impl Write,
+    text: impl Fn(&SettingRow<'_>) -> String,
+) -> io::Result<()> {
+    // The empty last column lets all others be aligned to the right.
+    let line = |head, cells: Vec<String>| [vec![head], cells, vec![String::new()]].concat();
+    let delta2s = grid.delta2s.iter().map(|column| delta2_text(column[0]));
+    let mut lines = vec![line(String::new(), delta2s.collect())];
+    let rows = summary.grid.chunks(grid.delta2s.len());
+    lines.extend(rows.map(|row| line(number(row[0].alpha), row.iter().map(&text).collect())));
+    writeln!(out, "\n{title}:")?;
+    print::table(out, &lines)
+}
+
+fn print_comparison(summary: &Summary<'_>, out: &mut impl Write) -> io::Result<()> {
+    writeln!(
+        out,
+        "\nEach rule's best within {} saved steps. The RMS error is that of interpolating between \
+         them,\nand \"even\" is the same with as many evenly spaced steps.",
+        summary.budget
+    )?;
+    for (index, response) in summary.chosen.responses.iter().enumerate() {
+        let head = ["saved", "RSS", "RMS error", "even", "worst stretch", "even", "rule"];
+        let mut lines = vec![head.map(String::from).to_vec()];
+        lines.extend(summary.comparison.iter().map(|rival| {
+            let (own, even) = (&rival.setting.responses[index], &rival.even[index]);
+            let Errors { rms_error, worst_rms_error } = own.errors;
+            let numbers =
+                [own.rss, rms_error, even.rms_error, worst_rms_error, even.worst_rms_error];
+            let whose = if rival.is_pilot { "untuned: " } else { "" };
+            let setting = format!("{whose}{}", describe(&rival.setting));
+            [&[rival.setting.saved.to_string()], &numbers.map(number)[..], &[setting]].concat()
+        }));
+        writeln!(out, "\n{}:", print::plain(response.name))?;
+        print::table(out, &lines)?;
+    }
+    Ok(())
+}

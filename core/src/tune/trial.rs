@@ -1,0 +1,183 @@
+use super::recording::Samples;
+use super::{Recording, even_steps};
+use crate::fit::Partition;
+use crate::save::{Events, Limits, Loss, Rule, Selector, Settings, When};
+use rayon::prelude::*;
+
+/// Steps are read once for all trials, this much at a time.
+const CHUNK_BYTES: usize = 4 << 20;
+/// Trials whose state would take more than this wait for another pass.
+const STATE_BYTES: usize = 1 << 30;
+
+/// One setting to replay.
+#[derive(Clone, Debug)]
+pub struct Trial {
+    settings: Settings,
+    /// Saved in place of the rule's choice.
+    fixed_steps: Option<Vec<u64>>,
+    keeps_partitions: bool,
+}
+
+/// What a live run would have left.
+#[derive(Clone, Debug, Default)]
+pub struct Outcome {
+    /// In order.
+    pub saved: Vec<u64>,
+    /// Saves that `max_steps` refused.
+    pub over_the_cap: u64,
+    /// Stretches that are not within a tolerance.
+    pub breaches: u64,
+    pub responses: Vec<ResponseOutcome>,
+    /// Empty unless the trial keeps them.
+    pub partitions: Vec<Partition>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ResponseOutcome {
+    pub partitions: u64,
+    pub rss: f64,
+    /// Of interpolating between saved steps, over all stretches.
+    pub loss: Loss,
+    pub worst_rms: f64,
+}
+
+impl Outcome {
+    pub fn partition_count(&self) -> u64 {
+        self.responses.iter().map(|response| response.partitions).sum()
+    }
+
+    pub fn rss(&self) -> f64 {
+        self.responses.iter().map(|response| response.rss).sum()
+    }
+
+    /// A setting that only the cap holds to the budget spends it all at the start of the run.
+    pub fn is_within(&self, budget: u64) -> bool {
+        self.saved.len() as u64 <= budget && self.over_the_cap == 0 && self.breaches == 0
+    }
+}
+
+impl Trial {
+    pub fn new(settings: Settings) -> Self {
+        Self { settings, fixed_steps: None, keeps_partitions: false }
+    }
+
+    /// Saves `count` evenly spaced steps out of `steps`.
+    pub fn even(like: &Settings, count: u64, steps: u64) -> Self {
+        let (rule, when, limits) = (Rule::Any, When::Breakpoint, Limits::default());
+        let mut settings = Settings { rule, when, limits, ..like.clone() };
+        settings.responses.iter_mut().for_each(|response| response.tolerance = None);
+        Self { fixed_steps: Some(even_steps(count, steps)), ..Self::new(settings) }
+    }
+
+    pub fn keeping_partitions(self) -> Self {
+        Self { keeps_partitions: true, ..self }
+    }
+
+    fn state_bytes(&self) -> usize {
+        let series: usize = self.settings.responses.iter().map(|response| response.series).sum();
+        series.max(1) * (8 * self.settings.buffer + 144)
+    }
+}
+
+/// Replays all trials side by side, on all cores. The outcomes are in their order.
+pub fn replay<R: Recording>(recording: &R, trials: &[Trial]) -> Result<Vec<Outcome>, R::Error> {
+    let each = trials.iter().map(Trial::state_bytes).max().unwrap_or(1);
+    let mut outcomes = Vec::new();
+    for batch in trials.chunks((STATE_BYTES / each).max(1)) {
+        let mut replays: Vec<_> = batch.iter().map(Replay::new).collect();
+        let mut chunk = Samples::default();
+        let mut flush = |chunk: &mut Samples| {
+            replays.par_iter_mut().for_each(|replay| replay.feed(chunk));
+            chunk.clear();
+        };
+        recording.play(&mut |sample| {
+            chunk.push(sample);
+            if chunk.bytes() >= CHUNK_BYTES {
+                flush(&mut chunk);
+            }
+        })?;
+        flush(&mut chunk);
+        outcomes.extend(replays.into_iter().map(Replay::finish));
+    }
+    Ok(outcomes)
+}
+
+struct Replay<'t> {
+    selector: Selector,
+    events: Events,
+    tally: Tally<'t>,
+}
+
+impl<'t> Replay<'t> {
+    fn new(trial: &'t Trial) -> Self {
+        let responses = &trial.settings.responses;
+        let outcome = Outcome {
+            saved: trial.fixed_steps.clone().unwrap_or_default(),
+            responses: vec![ResponseOutcome::default(); responses.len()],
+            ..Outcome::default()
+        };
+        let ends = responses.iter().scan(0, |end, response| {
+            *end += response.series;
+            Some(*end)
+        });
+        let tally = Tally { trial, series_ends: ends.collect(), outcome };
+        Self { selector: Selector::new(&trial.settings), events: Events::default(), tally }
+    }
+
+    fn feed(&mut self, chunk: &Samples) {
+        for sample in chunk.iter() {
+            match &self.tally.trial.fixed_steps {
+                Some(steps) => {
+                    let is_saved = steps.binary_search(&self.selector.steps_seen()).is_ok();
+                    self.selector.replay(sample, is_saved, &mut self.events);
+                }
+                None => self.selector.observe(sample, &mut self.events),
+            }
+            self.tally.take(&mut self.events);
+        }
+    }
+
+    fn finish(self) -> Outcome {
+        let Self { selector, mut events, mut tally } = self;
+        selector.finish(&mut events);
+        tally.take(&mut events);
+        tally.outcome.saved.sort_unstable();
+        tally.outcome
+    }
+}
+
+struct Tally<'t> {
+    trial: &'t Trial,
+    /// Of each response.
+    series_ends: Vec<usize>,
+    outcome: Outcome,
+}
+
+impl Tally<'_> {
+    fn take(&mut self, events: &mut Events) {
+        let Self { trial, series_ends, outcome } = self;
+        outcome.saved.extend(events.saves.iter().map(|save| save.step));
+        outcome.over_the_cap += events.over_the_cap;
+        for partition in &events.partitions {
+            let response = series_ends.partition_point(|&end| end <= partition.series);
+            outcome.responses[response].partitions += 1;
+            outcome.responses[response].rss += partition.line.rss;
+        }
+        if trial.keeps_partitions {
+            outcome.partitions.extend(&events.partitions);
+        }
+        for stretch in &events.stretches {
+            let mut is_breach = false;
+            let responses = outcome.responses.iter_mut().zip(&trial.settings.responses);
+            for ((total, given), loss) in responses.zip(&stretch.losses) {
+                total.loss.sum_of_squares += loss.sum_of_squares;
+                total.loss.values += loss.values;
+                total.loss.unbridged += loss.unbridged;
+                total.worst_rms = total.worst_rms.max(loss.rms().unwrap_or(0.0));
+                is_breach |= given.tolerance.is_some_and(|bound| loss.exceeds(bound));
+            }
+            outcome.breaches += u64::from(is_breach);
+        }
+        events.clear();
+    }
+}
