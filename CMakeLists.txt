@@ -24,11 +24,25 @@ set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
 add_library(keystep_warnings INTERFACE)
 target_compile_options(keystep_warnings INTERFACE
   $<$<COMPILE_LANGUAGE:C,CXX>:-Wall -Wextra -Wpedantic -Wshadow>
+  $<$<COMPILE_LANG_AND_ID:Fortran,GNU>:-Wall -Wextra -std=f2018>
   $<$<BOOL:${KEYSTEP_WERROR}>:-Werror>)
+
+# Fortran is enabled here because its targets are in several folders.
+include(CheckLanguage)
+if(NOT CMAKE_Fortran_COMPILER)
+  unset(CMAKE_Fortran_COMPILER CACHE) # One may have been installed since the last look.
+endif()
+check_language(Fortran)
+if(CMAKE_Fortran_COMPILER)
+  enable_language(Fortran)
+elseif(KEYSTEP_TESTS)
+  message(FATAL_ERROR "The tests need a Fortran compiler, such as gfortran.")
+endif()
 
 include(cmake/Dependencies.cmake)
 include(cmake/Cargo.cmake)
 add_subdirectory(cpp)
+add_subdirectory(fortran)
 add_subdirectory(python)
 if(KEYSTEP_EXAMPLES)
   add_subdirectory(examples)

@@ -21,7 +21,7 @@ function(keystep_link_session target exports)
   set_property(TARGET ${target} APPEND PROPERTY LINK_DEPENDS ${exports})
 endfunction()
 
-add_library(keystep SHARED src/adaptor.cpp)
+add_library(keystep SHARED src/adaptor.cpp src/c_api.cpp)
 add_library(Keystep::keystep ALIAS keystep)
 keystep_link_session(keystep ${CMAKE_CURRENT_SOURCE_DIR}/src/exports.map)
 target_include_directories(keystep INTERFACE

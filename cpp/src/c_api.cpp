@@ -1,0 +1,214 @@
+#include <cstdio>
+#include <utility>
+
+#include "keystep/keystep.h"
+#include "session.hpp"
+
+static_assert(KEYSTEP_INT8 == static_cast<int>(keystep::Type::Int8) &&
+              KEYSTEP_FLOAT64 == static_cast<int>(keystep::Type::Float64) &&
+              KEYSTEP_NOT_AMR == keystep::Patch::kNotAmr);
+
+struct keystep_adaptor {
+  keystep_adaptor(const keystep::Config& config, keystep::Communicator ranks, std::string failure)
+      : session(config, ranks, std::move(failure)) {}
+
+  keystep::Session session;
+  keystep::Mesh mesh;
+  std::vector<keystep::Array> arrays;
+  std::vector<std::int64_t> saved;
+  std::vector<std::string> faults;
+  std::string setup_error;
+  // Why a call failed on this rank alone. It has a fixed size, as memory may be what is lacking.
+  char refusal[160] = "";
+  bool is_mesh_spoiled = false;
+};
+
+namespace {
+
+template <typename T>
+const T* required(const T* pointer, const char* name) {
+  if (!pointer) throw std::invalid_argument(std::string(name) + " is null");
+  return pointer;
+}
+
+template <typename T>
+std::array<T, 3> triple(const T* values, const char* name) {
+  required(values, name);
+  return {values[0], values[1], values[2]};
+}
+
+keystep::Array to_array(const keystep_array* given, const char* name) {
+  required(given, name);
+  keystep::Array array;
+  array.type = static_cast<keystep::Type>(given->type);
+  array.data = given->data;
+  array.tuples = given->tuples;
+  array.components = given->components == 0 ? 1 : given->components;
+  array.stride = given->stride;
+  array.row_pitch = given->row_pitch;
+  array.plane_pitch = given->plane_pitch;
+  return array;
+}
+
+keystep::Components to_components(keystep_adaptor& adaptor, const keystep_array* given, int count,
+                                  const char* name) {
+  required(given, name);
+  if (count < 1) throw std::invalid_argument("count is less than 1");
+  adaptor.arrays.clear();
+  for (int i = 0; i < count; ++i) adaptor.arrays.push_back(to_array(given + i, name));
+  return {adaptor.arrays.data(), adaptor.arrays.size()};
+}
+
+template <typename Call>
+int guarded(keystep_adaptor* adaptor, const char* function, const Call& call) noexcept {
+  if (!adaptor) return KEYSTEP_BAD_ARGUMENT;
+  const auto refuse = [&](int code, const char* why) {
+    std::snprintf(adaptor->refusal, sizeof adaptor->refusal, "%s: %s", function, why);
+    return code;
+  };
+  try {
+    return call();
+  } catch (const std::invalid_argument& error) {
+    return refuse(KEYSTEP_BAD_ARGUMENT, error.what());
+  } catch (...) {  // All else that can throw is an allocation.
+    return refuse(KEYSTEP_OUT_OF_MEMORY, "out of memory");
+  }
+}
+
+// A failure waits for the step, where the other ranks hear of it.
+template <typename Call>
+int describe(keystep_adaptor* adaptor, const char* function, const Call& call) noexcept {
+  const int code = guarded(adaptor, function, [&] {
+    call(adaptor->mesh);
+    return KEYSTEP_OK;
+  });
+  if (adaptor && code != KEYSTEP_OK) adaptor->is_mesh_spoiled = true;
+  return code;
+}
+
+int take_stock(keystep_adaptor& adaptor, const keystep::bridge::Outcome& outcome) {
+  adaptor.saved = keystep::saved_cycles(outcome);
+  adaptor.faults = adaptor.session.faults();
+  adaptor.setup_error = adaptor.session.setup_error();
+  return adaptor.setup_error.empty() ? KEYSTEP_OK : KEYSTEP_SETUP_ERROR;
+}
+
+int open_adaptor(const char* source, bool is_path, const int* communicator,
+                 keystep_adaptor** adaptor) noexcept try {
+  if (adaptor) *adaptor = nullptr;
+  // The other ranks are waiting, so even a call with null arguments joins them.
+  const char* failure = !source    ? "the config is null"
+                        : !adaptor ? "the place for the adaptor is null"
+                                   : "";
+  auto opened = std::make_unique<keystep_adaptor>(
+      keystep::Config{source ? source : "", is_path},
+      communicator ? keystep::Communicator(*communicator) : std::nullopt, failure);
+  const int code = take_stock(*opened, {});
+  if (adaptor) *adaptor = opened.release();
+  return code;
+} catch (...) {
+  return KEYSTEP_OUT_OF_MEMORY;
+}
+
+}  // namespace
+
+int keystep_open_file(const char* path, const int* communicator, keystep_adaptor** adaptor) {
+  return open_adaptor(path, true, communicator, adaptor);
+}
+
+int keystep_open_json(const char* text, const int* communicator, keystep_adaptor** adaptor) {
+  return open_adaptor(text, false, communicator, adaptor);
+}
+
+int keystep_add_patch(keystep_adaptor* adaptor, const double origin[3], const double spacing[3],
+                      const int64_t cells[3], int level) {
+  return describe(adaptor, __func__, [&](keystep::Mesh& mesh) {
+    mesh.add_patch(
+        {triple(origin, "origin"), triple(spacing, "spacing"), triple(cells, "cells"), level});
+  });
+}
+
+int keystep_add_rectilinear(keystep_adaptor* adaptor, const keystep_array* faces, int axes) {
+  return describe(adaptor, __func__, [&](keystep::Mesh& mesh) {
+    required(faces, "faces");
+    if (axes < 1 || axes > 3) throw std::invalid_argument("axes is not 1, 2 or 3");
+    const auto along = [&](int axis) {
+      return axis < axes ? to_array(faces + axis, "faces") : keystep::Array();
+    };
+    mesh.add_rectilinear(along(0), along(1), along(2));
+  });
+}
+
+int keystep_add_structured(keystep_adaptor* adaptor, const int64_t cells[3],
+                           const keystep_array* points, int count) {
+  return describe(adaptor, __func__, [&](keystep::Mesh& mesh) {
+    mesh.add_structured(triple(cells, "cells"), to_components(*adaptor, points, count, "points"));
+  });
+}
+
+int keystep_add_unstructured(keystep_adaptor* adaptor, const keystep_array* points, int count,
+                             const keystep_array* connectivity, const keystep_array* offsets,
+                             const keystep_array* types) {
+  return describe(adaptor, __func__, [&](keystep::Mesh& mesh) {
+    mesh.add_unstructured(to_components(*adaptor, points, count, "points"),
+                          {to_array(connectivity, "connectivity"), to_array(offsets, "offsets"),
+                           to_array(types, "types")});
+  });
+}
+
+int keystep_add_field(keystep_adaptor* adaptor, const char* name, int association,
+                      const keystep_array* values, int count) {
+  return describe(adaptor, __func__, [&](keystep::Mesh& mesh) {
+    if (association != KEYSTEP_CELLS && association != KEYSTEP_POINTS) {
+      throw std::invalid_argument("association is neither KEYSTEP_CELLS nor KEYSTEP_POINTS");
+    }
+    using keystep::Association;
+    mesh.add_field(required(name, "name"), to_components(*adaptor, values, count, "values"),
+                   association == KEYSTEP_CELLS ? Association::Cell : Association::Point);
+  });
+}
+
+int keystep_set_ghost_layers(keystep_adaptor* adaptor, int layers) {
+  return describe(adaptor, __func__, [&](keystep::Mesh& mesh) { mesh.set_ghost_layers(layers); });
+}
+
+int keystep_set_ghost_flags(keystep_adaptor* adaptor, const keystep_array* flags) {
+  return describe(adaptor, __func__,
+                  [&](keystep::Mesh& mesh) { mesh.set_ghost_flags(to_array(flags, "flags")); });
+}
+
+int keystep_step(keystep_adaptor* adaptor, int64_t cycle, double time, int last) {
+  return guarded(adaptor, __func__, [&] {
+    const bool is_spoiled = std::exchange(adaptor->is_mesh_spoiled, false);
+    const auto read = [&]() -> const keystep::Mesh& {
+      if (is_spoiled) throw std::runtime_error(adaptor->refusal);
+      return adaptor->mesh;
+    };
+    const auto outcome = adaptor->session.step(read, {cycle, time, last != 0});
+    adaptor->mesh.clear();
+    return take_stock(*adaptor, outcome);
+  });
+}
+
+int keystep_finalize(keystep_adaptor* adaptor) {
+  return guarded(adaptor, __func__,
+                 [&] { return take_stock(*adaptor, adaptor->session.finalize()); });
+}
+
+void keystep_close(keystep_adaptor* adaptor) {
+  delete adaptor;
+}
+
+size_t keystep_saved(const keystep_adaptor* adaptor, const int64_t** cycles) {
+  if (cycles) *cycles = adaptor ? adaptor->saved.data() : nullptr;
+  return adaptor ? adaptor->saved.size() : 0;
+}
+
+const char* keystep_error(const keystep_adaptor* adaptor) {
+  if (!adaptor) return "the adaptor is null";
+  return adaptor->setup_error.empty() ? adaptor->refusal : adaptor->setup_error.c_str();
+}
+
+const char* keystep_fault(const keystep_adaptor* adaptor, size_t index) {
+  return adaptor && index < adaptor->faults.size() ? adaptor->faults[index].c_str() : nullptr;
+}
