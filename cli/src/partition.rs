@@ -90,9 +90,12 @@ fn print_for_people(
     lines.extend(found.iter().zip(&summary.partitions).map(|(partition, row)| {
         let [first, last] = ends(partition, &series.rows);
         let cycles = [first.cycle, last.cycle].map(|cycle| cycle.to_string());
-        let numbers = [first.time, last.time, row.intercept, row.slope, row.rss].map(number);
+        // In full, since neighbouring times often differ in their last digits only.
+        let times =
+            [first.time, last.time].map(|time| format!("{time:?}").trim_end_matches(".0").into());
+        let fit = [row.intercept, row.slope, row.rss].map(number);
         let remark = if row.high_rss { "unusually high RSS" } else { "" };
-        cycles.into_iter().chain(numbers).chain([remark.into()]).collect()
+        cycles.into_iter().chain(times).chain(fit).chain([remark.into()]).collect()
     }));
     print::table(out, &lines)
 }

@@ -1,7 +1,31 @@
 //! One series from a table of numbers.
 
-use anyhow::{Context, Result};
-use std::path::PathBuf;
+mod header;
+mod layout;
+mod lines;
+mod number;
+mod omissions;
+mod rows;
+mod separator;
+#[cfg(test)]
+mod tests;
+
+use anyhow::{Context, Result, bail, ensure};
+use header::Header;
+use layout::Layout;
+use number::{Cell, Decimal};
+use omissions::{Omission, Omissions};
+use separator::Separator;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+/// How files start that people take for tables, and what to do about each.
+const NOT_TEXT: [(&[u8], &str); 4] = [
+    (b"PK\x03\x04", "this is a workbook or a zip archive; save the table as CSV"),
+    (b"\xd0\xcf\x11\xe0", "this is a workbook; save the table as CSV"),
+    (b"\x1f\x8b", "this is compressed; pipe it through zcat, and give - as the file"),
+    (b"\xff\xfe\0\0", "this is UTF-32; save it as UTF-8"),
+];
 
 /// Which series of which table.
 #[derive(clap::Args, Clone, Debug, Default)]
@@ -12,9 +36,12 @@ pub struct Args {
     /// The column of times: a header, or a position from 1 [default: the row number]
     #[arg(long, value_name = "COL")]
     pub time: Option<String>,
-    /// The column of values: a header, or a position from 1
+    /// The column of values: a header, or a position from 1 [default: the only one]
     #[arg(long, value_name = "COL")]
     pub column: Option<String>,
+    /// The decimal mark, where the table leaves it open
+    #[arg(long, value_name = "MARK", ignore_case = true)]
+    pub decimal: Option<Decimal>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,40 +56,108 @@ pub struct Row {
 #[derive(Debug)]
 pub struct Series {
     pub name: String,
-    /// At least one. Each is later than the one before.
+    /// At least one has a value. Each is later than the one before.
     pub rows: Vec<Row>,
 }
 
 /// Reads the series, and warns of the rows that it leaves out.
 pub fn read(args: &Args) -> Result<Series> {
-    let bytes = std::fs::read(&args.file)
-        .with_context(|| format!("cannot read {}", args.file.display()))?;
-    let text = keystep_adaptor::text::decode(&bytes);
-    let cells_of = |line: &str| -> Vec<String> {
-        match line.contains(',') {
-            true => line.split(',').map(|cell| cell.trim().trim_matches('"').into()).collect(),
-            false => line.split_whitespace().map(String::from).collect(),
-        }
+    let (source, bytes) = if args.file == Path::new("-") {
+        let mut bytes = Vec::new();
+        ("standard input".into(), io::stdin().read_to_end(&mut bytes).map(|_| bytes))
+    } else {
+        (args.file.display().to_string(), std::fs::read(&args.file))
     };
-    let lines = text.lines().filter(|line| !line.starts_with('#') && !line.trim().is_empty());
-    let (data, heads): (Vec<_>, Vec<_>) =
-        lines.map(cells_of).partition(|cells| cells[0].parse::<f64>().is_ok());
-    let find = |wanted: &String| {
-        let named = heads.iter().find_map(|head| head.iter().position(|name| name == wanted));
-        named
-            .or_else(|| wanted.parse::<usize>().ok()?.checked_sub(1))
-            .with_context(|| format!("no column is named {wanted:?}"))
-    };
-    let name = args.column.clone().context("choose a column with --column")?;
-    let (column, time) = (find(&name)?, args.time.as_ref().map(find).transpose()?);
-    let mut rows: Vec<Row> = Vec::new();
-    for (cycle, cells) in (0..).zip(&data) {
-        let at = |index| cells.get(index).and_then(|cell: &String| cell.parse().ok());
-        let time = time.map_or(Some(cycle as f64), at).context("a row has no time")?;
-        if rows.last().is_none_or(|last| time > last.time) {
-            rows.push(Row { cycle, time, value: at(column).unwrap_or(f64::NAN) });
-        }
+    let bytes = bytes.with_context(|| format!("cannot read {source}"))?;
+    let (series, warnings) = parse(bytes, args).with_context(|| source.clone())?;
+    warnings.iter().for_each(|warning| log::warn!("{source}: {warning}"));
+    Ok(series)
+}
+
+fn decode(bytes: Vec<u8>) -> Result<String> {
+    if let Some((_, advice)) = NOT_TEXT.iter().find(|(start, _)| bytes.starts_with(start)) {
+        bail!(*advice);
     }
-    anyhow::ensure!(!rows.is_empty(), "the table has no row of numbers");
-    Ok(Series { name, rows })
+    let text = keystep_adaptor::text::decode(&bytes);
+    ensure!(!text.trim().is_empty(), "it is empty");
+    // Tabs, line ends, padding and colour codes lie outside this range.
+    let controls = text.bytes().take(4096).filter(|byte| matches!(byte, 1..=8 | 14..=25)).count();
+    ensure!(controls < 16, "this is not text; export the table as CSV");
+    Ok(text)
+}
+
+fn parse(bytes: Vec<u8>, args: &Args) -> Result<(Series, Vec<String>)> {
+    let text = decode(bytes)?;
+    let layout = Layout::of(&text, args.decimal)?;
+    let header = Header::of(&layout);
+    refuse_doubtful_commas(&layout, &header, args)?;
+    let time = args.time.as_ref().map(|wanted| header.find("--time", wanted)).transpose()?;
+    let value = match &args.column {
+        Some(wanted) => header.find("--column", wanted)?,
+        None => {
+            let mut others = (0..header.width()).filter(|&column| Some(column) != time);
+            let only = others.next().filter(|_| others.next().is_none());
+            only.with_context(|| format!("--column is needed; {}", header.choices()))?
+        }
+    };
+    let given_name = args.column.clone().filter(|wanted| header.position(wanted).is_none());
+    let name = given_name.unwrap_or_else(|| header.name_of(value));
+
+    let wanted: Vec<_> = args.time.iter().chain(&args.column).collect();
+    let mut omissions = Omissions::default();
+    if let Some(line) = header.doubtful_row(&wanted) {
+        omissions.note(Omission::Prose, line);
+    }
+    let reader = rows::Reader {
+        layout: &layout,
+        width: header.width(),
+        time,
+        value,
+        decimal: args.decimal,
+        decimals_shown: Default::default(),
+    };
+    let rows = reader.read(&mut omissions)?;
+
+    let mut warnings: Vec<_> =
+        args.column.iter().filter_map(|wanted| header.double_meaning(wanted)).collect();
+    warnings.extend(omissions.warnings());
+    ensure!(
+        !rows.is_empty() || time.is_none(),
+        "no row has a time; give another --time, or leave it out to use the row number"
+    );
+    ensure!(
+        rows.iter().any(|row| !row.value.is_nan()),
+        "{} has no value, so give another --column: {}",
+        excerpt(&name),
+        warnings.join("; ")
+    );
+    Ok((Series { name, rows }, warnings))
+}
+
+/// Lines like 1,5 are two columns or one, unless a header or a second column in use says which.
+fn refuse_doubtful_commas(layout: &Layout<'_>, header: &Header<'_>, args: &Args) -> Result<()> {
+    let uses_second =
+        [&args.time, &args.column].iter().any(|wanted| wanted.as_deref() == Some("2"));
+    let is_open = args.decimal.is_none() && header.is_absent() && !uses_second;
+    if is_open
+        && layout.separator == Separator::Comma
+        && layout.rows().all(|line| Cell::of(line.text.trim()) != Cell::Text)
+        && let Some(line) = layout.rows().next()
+    {
+        bail!(
+            "line {}: {} could be two numbers or one; give --decimal point for two, or --decimal comma for one",
+            line.number,
+            excerpt(line.text.trim())
+        );
+    }
+    Ok(())
+}
+
+/// A user's text for a message: in quotes, short, and unable to steer the terminal.
+fn excerpt(text: &str) -> String {
+    const MOST_LETTERS: usize = 48;
+    match text.char_indices().nth(MOST_LETTERS) {
+        Some((end, _)) => format!("{:?}...", &text[..end]),
+        None => format!("{text:?}"),
+    }
 }
