@@ -35,5 +35,9 @@ lint:
 	scripts/install-packages build lint
 	scripts/lint $(BUILD)
 
+bench: test-build
+	KEYSTEP_LOG=error cargo bench --locked --features keystep-adaptor/bridge --bench speed
+	KEYSTEP_LOG=error PYTHONPATH=$(BUILD)/lib/python $(PYTHON) bench/speed.py $(BUILD)
+
 install: build
 	cmake --install $(BUILD) --prefix "$(PREFIX)"

@@ -22,7 +22,7 @@ ENVIRONMENT = os.environ | {
 }
 
 
-def run(*command, check=True, ranks=None, env=None, timeout=300, **options):
+def run(*command, check=True, ranks=None, env=None, timeout=120, **options):
     """A job that hangs fails the test by its time-out."""
     launch = ["mpirun", "--oversubscribe", "-n", str(ranks)] if ranks else []
     done = subprocess.run(

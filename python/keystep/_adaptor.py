@@ -42,9 +42,8 @@ class Adaptor:
         self._channel: str | None = None
         self._load_error = ""
         try:
-            if _paraview.other_ranks_are_absent():
-                raise SetupError("only rank 0 runs this script; start pvbatch with --symmetric")
             self._library = _native.library()
+            _paraview.require_all_ranks()
         except SetupError as error:
             if not _paraview.is_in_catalyst():
                 raise

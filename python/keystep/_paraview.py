@@ -1,7 +1,10 @@
 """What Keystep asks of the ParaView that it runs in."""
 
+import importlib
 import sys
 from typing import Any
+
+from ._native import SetupError
 
 
 def _catalyst_helper() -> Any:
@@ -13,16 +16,19 @@ def is_in_catalyst() -> bool:
     return _catalyst_helper() is not None
 
 
-def other_ranks_are_absent() -> bool:
-    """Whether there are ranks that do not run this script, for which a collective would wait."""
-    if "paraview" not in sys.modules or is_in_catalyst():
-        return False
-    from paraview.modules.vtkRemotingCore import vtkProcessModule
-
+def require_all_ranks() -> None:
+    """Refuses ranks that do not run this script, for which a collective would wait for ever."""
+    if is_in_catalyst():
+        return
+    try:
+        from paraview.modules.vtkRemotingCore import vtkProcessModule
+    except ImportError:
+        return
     process = vtkProcessModule.GetProcessModule()
-    return bool(
-        process and process.GetNumberOfLocalPartitions() > 1 and not process.GetSymmetricMPIMode()
-    )
+    if process and process.GetNumberOfLocalPartitions() > 1 and not process.GetSymmetricMPIMode():
+        # pvbatch lets those ranks go only if a session has been started.
+        importlib.import_module("paraview.simple")
+        raise SetupError("only rank 0 runs this script; start pvbatch with --symmetric")
 
 
 def channel_names(info: Any) -> list[str]:

@@ -136,6 +136,7 @@ impl Record {
             record.read_log(launch).map_err(Error::cannot("read", &path))?;
         }
         record.saved.sort_by_key(|saved| saved.step);
+        record.saved.dedup_by_key(|saved| saved.step);
         record.stand_ins.sort_unstable();
         for saved in record.saved.iter_mut().filter(|saved| saved.reason == "restart") {
             if record.stand_ins.binary_search(&saved.step).is_ok() {

@@ -1,0 +1,69 @@
+use std::ops::Add;
+use std::time::Instant;
+
+pub fn median(mut times: Vec<f64>) -> f64 {
+    times.sort_by(f64::total_cmp);
+    times[times.len() / 2]
+}
+
+/// Median seconds. The two take turns, so that whatever else the machine does hits both alike.
+pub fn side_by_side(mut works: [&mut dyn FnMut(); 2]) -> [f64; 2] {
+    let mut times = [Vec::new(), Vec::new()];
+    for _ in 0..61 {
+        for (work, times) in works.iter_mut().zip(&mut times) {
+            let start = Instant::now();
+            work();
+            times.push(start.elapsed().as_secs_f64());
+        }
+    }
+    times.map(median)
+}
+
+pub fn row(name: &str, [ours, theirs]: [f64; 2], unit: &str, baseline: &str, most: Option<f64>) {
+    let time = |seconds: f64| match seconds {
+        ..1e-9 => format!("{:.3} ns", seconds * 1e9),
+        ..1e-6 => format!("{:.1} ns", seconds * 1e9),
+        ..1e-3 => format!("{:.2} µs", seconds * 1e6),
+        _ => format!("{:.2} ms", seconds * 1e3),
+    };
+    let ratio = ours / theirs;
+    let target = most.map(|most| format!("{most}{}", if ratio > most { ", missed" } else { "" }));
+    println!(
+        "| {name} | {} {unit} | {baseline}: {} | {ratio:.2} | {} |",
+        time(ours),
+        time(theirs),
+        target.unwrap_or_default()
+    );
+}
+
+/// As fast as one thread reads memory: in the array's own type, with the widest vectors there are.
+pub fn streaming_sum<T: Copy + Default + Add<Output = T>>(values: &[T]) -> T {
+    #[inline(always)]
+    fn sum<T: Copy + Default + Add<Output = T>>(values: &[T]) -> T {
+        let mut sums = [T::default(); 64];
+        let (strips, rest) = values.as_chunks::<64>();
+        for strip in strips {
+            sums.iter_mut().zip(strip).for_each(|(sum, &value)| *sum = *sum + value);
+        }
+        sums.iter().chain(rest).fold(T::default(), |total, &value| total + value)
+    }
+    #[cfg(target_arch = "x86_64")]
+    {
+        #[target_feature(enable = "avx512f")]
+        fn avx512<T: Copy + Default + Add<Output = T>>(values: &[T]) -> T {
+            sum(values)
+        }
+        #[target_feature(enable = "avx2")]
+        fn avx2<T: Copy + Default + Add<Output = T>>(values: &[T]) -> T {
+            sum(values)
+        }
+        if is_x86_feature_detected!("avx512f") {
+            // SAFETY: the CPU has the feature.
+            return unsafe { avx512(values) };
+        } else if is_x86_feature_detected!("avx2") {
+            // SAFETY: the CPU has the feature.
+            return unsafe { avx2(values) };
+        }
+    }
+    sum(values)
+}

@@ -1,0 +1,241 @@
+"""Keystep beside NumPy and VTK, and inside the example: speed.py BUILD_DIR [GROUP]."""
+
+import itertools
+import json
+import re
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import keystep
+import numpy as np
+from numpy.typing import NDArray
+from vtkmodules.util.numpy_support import numpy_to_vtk
+from vtkmodules.vtkCommonDataModel import vtkImageData
+from vtkmodules.vtkFiltersCore import vtkAppendFilter
+from vtkmodules.vtkImagingCore import vtkImageShrink3D
+from vtkmodules.vtkIOXML import vtkXMLImageDataWriter
+
+BUILD = Path(sys.argv[1]).resolve()
+EXAMPLE_CONFIG = Path(__file__).parent.parent / "examples" / "impact" / "keystep.json"
+Values = NDArray[Any]
+
+
+def medians(*works: Callable[[], object], rounds: int = 9) -> list[float]:
+    """They take turns, so that whatever else the machine does hits all alike."""
+    times: list[list[float]] = [[] for _ in works]
+    for _ in range(rounds):
+        for work, own in zip(works, times, strict=True):
+            start = time.perf_counter()
+            work()
+            own.append(time.perf_counter() - start)
+    return [statistics.median(own) for own in times]
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def table(*headings: str) -> None:
+    print()
+    row(*headings)
+    print("|---" * len(headings) + "|")
+
+
+def image_of(values: Values, on_points: bool = False) -> Any:
+    grid, array = vtkImageData(), numpy_to_vtk(values.ravel())
+    grid.SetDimensions([count + (not on_points) for count in values.shape[::-1]])
+    array.SetName("p")
+    (grid.GetPointData() if on_points else grid.GetCellData()).SetScalars(array)
+    return grid
+
+
+def show(directory: Path) -> Any:
+    words = [str(BUILD / "bin" / "keystep"), "show", str(directory), "--json"]
+    return json.loads(subprocess.check_output(words))
+
+
+def stepper(scratch: Path, data: Any, **response: object) -> Callable[[], object]:
+    adaptor = keystep.Adaptor(
+        {
+            "responses": [{"field": "p"} | response],
+            "save": {"when": "detection", "max_steps": 1},
+            "output": {"directory": tempfile.mkdtemp(dir=scratch)},
+        }
+    )
+    cycles = itertools.count()
+    adaptor.step(data, next(cycles), last=True)
+    return lambda: adaptor.step(data, next(cycles))
+
+
+def numpy_means(values: Values) -> Values:
+    """The faster of NumPy's two ways: whole planes first, then rows, then the rest."""
+    planes = values.reshape(8, 32, -1).sum(axis=1, dtype="f8")
+    means: Values = planes.reshape(8, 8, 32, 8, 32).sum(axis=2).sum(axis=-1) / 32**3
+    return means
+
+
+def compare_means(scratch: Path, values: Values) -> None:
+    shrink = vtkImageShrink3D()
+    shrink.SetInputData(image_of(values, on_points=True))
+    shrink.SetShrinkFactors(32, 32, 32)
+    shrink.AveragingOn()
+    shrink.SetNumberOfThreads(1)
+    shrink.SetEnableSMP(False)
+    plain, log = (stepper(scratch, image_of(values), transform=t) for t in ("none", "log"))
+    baselines: list[tuple[str, Callable[[], object], str, Callable[[], object]]] = [
+        ("", plain, "NumPy, one mean", lambda: values.reshape((8, 32) * 3).mean((1, 3, 5), "f8")),
+        ("", plain, "NumPy, axis by axis", lambda: numpy_means(values)),
+        ("", plain, "vtkImageShrink3D", lambda: (shrink.Modified(), shrink.Update())),
+        (", log", log, "NumPy, axis by axis", lambda: numpy_means(np.log(values))),
+    ]
+    for label, ours, name, theirs in baselines:
+        own, other = (seconds / values.size * 1e9 for seconds in medians(ours, theirs))
+        work = f"256^3 f{8 * values.itemsize}{label}"
+        row(work, f"{own:.3f}", f"{name}: {other:.3f}", f"{other / own:.1f}")
+
+
+def means(scratch: Path) -> None:
+    table("block means from Python", "Keystep, ns a cell", "baseline", "times as fast")
+    values = np.random.default_rng(1).uniform(0.01, 100, (256,) * 3)
+    for kind in ("f8", "f4"):
+        compare_means(scratch, values.astype(kind))
+
+
+def other_paths(scratch: Path) -> None:
+    table("other responses and meshes, 128^3 f64", "ns a cell")
+    values = np.random.default_rng(1).uniform(0.01, 100, (128,) * 3)
+    cells, voxels = image_of(values), vtkAppendFilter()
+    voxels.SetInputData(cells)
+    voxels.Update()
+    cases: list[tuple[str, Any, dict[str, object]]] = [
+        ("correlation", cells, {"correlate_with": "p"}),
+        ("point array", image_of(values, on_points=True), {}),
+        ("point array, log", image_of(values, on_points=True), {"transform": "log"}),
+        ("blocks of 2^3 cells, the detector included", cells, {"block_cells": [2, 2, 2]}),
+        ("unstructured", voxels.GetOutput(), {}),
+    ]
+    for name, data, response in cases:
+        (seconds,) = medians(stepper(scratch, data, **response), rounds=25)
+        row(name, f"{seconds / values.size * 1e9:.2f}")
+
+
+def detector(_: Path) -> None:
+    """Table 1 on raw sums and a fixed delta2, which is less than Keystep does."""
+    table("the detector in NumPy, 100,000 series", "ns a series")
+    series, buffer = np.arange(100_000), 5
+    curr, waiting, window = np.zeros((6, len(series))), np.zeros(len(series), int), []
+    steps = itertools.count()
+
+    def rss(sums: Values) -> Values:
+        n, t, tt, y, yy, ty = sums
+        result: Values = yy - y * y / n - (ty - t * y / n) ** 2 / (tt - t * t / n)
+        return result
+
+    def step() -> None:
+        t = next(steps)
+        y = rows[t]
+        window.append(np.stack(np.broadcast_arrays(1.0, t, t * t, y, y * y, t * y)))
+        del window[:-buffer]
+        buff, is_young = sum(window), curr[0] < buffer
+        is_tested, count = ~is_young & (waiting == buffer - 1), curr[0] + buffer
+        with np.errstate(all="ignore"):
+            two = rss(curr) + rss(buff)
+            critical = 1e-3 ** (-2 / (count - 4)) - 1
+            broke = is_tested & (rss(curr + buff) - two > (two + 3e-3 * count) * critical)
+        curr[:] = np.where(broke, buff, curr + window[-1] * is_young + window[0] * is_tested)
+        waiting[:] = np.where(broke, 0, waiting + (~is_young & ~is_tested))
+
+    rows = [np.sin(t / 20 + series) for t in range(60)]
+    row("the rule any", f"{medians(step, rounds=len(rows))[0] / len(series) * 1e9:.0f}")
+
+
+def compare_writers(scratch: Path, name: str, grid: Any, compressor: str) -> None:
+    writer, ours = vtkXMLImageDataWriter(), []
+    writer.SetInputData(grid)
+    writer.EncodeAppendedDataOff()
+    writer.SetCompressorType({"none": 0, "zlib": 1, "lz4": 2}[compressor])
+    names = (scratch / f"{name}-{compressor}-{number}" for number in itertools.count())
+
+    def write_ours() -> None:
+        output = {"directory": next(names), "compressor": compressor}
+        adaptor = keystep.Adaptor({"responses": [{"field": "p"}], "output": output})
+        adaptor.step(grid, 0)
+        adaptor.finalize()
+        ours.append(output["directory"])
+
+    def write_theirs() -> None:
+        writer.SetFileName(f"{next(names)}.vti")
+        writer.Write()
+
+    theirs = medians(write_ours, write_theirs, rounds=5)[1]
+    own = statistics.median(
+        show(Path(run))["launches"][0]["seconds"]["write_in_background"] for run in ours
+    )
+    sizes = [
+        path.stat().st_size / 1e6
+        for path in (*Path(ours[0]).rglob("*.vti"), Path(writer.GetFileName()))
+    ]
+    row(
+        f"{name}, {compressor}",
+        f"{own * 1e3:.0f} ms, {sizes[0]:.3f} MB",
+        f"{theirs * 1e3:.0f} ms, {sizes[1]:.3f} MB",
+        f"{own / theirs:.2f}",
+        f"{sizes[0] / sizes[1]:.3f}",
+    )
+
+
+def writers(scratch: Path) -> None:
+    table("33 MB, appended raw", "Keystep", "VTK", "time ratio", "size ratio")
+    x, y, z = np.ogrid[-1:1:160j, -1:1:160j, -1:1:160j]
+    waves = np.sin(9 * x + 0.3) * np.cos(7 * y * z + y) + x
+    blast = np.where(x * x + y * y + z * z < 0.6, waves, 1.0)
+    for (name, values), compressor in itertools.product(
+        (("waves", waves), ("blast", blast)), ("none", "lz4", "zlib")
+    ):
+        compare_writers(scratch, name, image_of(values), compressor)
+
+
+def example(scratch: Path) -> None:
+    """The time inside Keystep's calls over the solver's, as two runs differ by more than that."""
+    table("the example, direct API", "solver, ms a step", "Keystep, ms a step", "share", "saved")
+    usual = json.loads(EXAMPLE_CONFIG.read_text())
+    cases = [
+        ("without Keystep", None),
+        ("the demo's config", {}),
+        ("`fields`: pressure alone", {"fields": ["pressure"]}),
+        ("`when`: detection", {"when": "detection"}),
+        ("every step saved", {"max_gap": 1}),
+    ]
+    steps = 300
+    for name, save in cases:
+        with tempfile.TemporaryDirectory(dir=scratch) as folder:
+            (Path(folder) / "keystep.json").write_text(json.dumps(usual | {"save": save}))
+            words = [
+                str(BUILD / "bin" / "impact-direct"),
+                "--steps",
+                str(steps),
+                "--patch-cells",
+                "112",
+            ]
+            printed = subprocess.check_output(
+                words + ["keystep.json"] * (save is not None), cwd=folder, text=True
+            )
+            solver, in_situ = (
+                float(seconds) / steps * 1e3
+                for seconds in re.findall(r"([\d.]+) s\b", printed)[-2:]
+            )
+            saved = len(show(Path(folder) / "demo-output")["saved"]) if save is not None else 0
+            row(name, f"{solver:.1f}", f"{in_situ:.2f}", f"{in_situ / solver:.1%}", saved)
+
+
+if __name__ == "__main__":
+    for group in (means, other_paths, detector, writers, example):
+        if sys.argv[2:] in ([], [group.__name__]):
+            with tempfile.TemporaryDirectory() as directory:
+                group(Path(directory))

@@ -1,0 +1,40 @@
+// Counts collectives through MPI's profiling interface. A test sees that libkeystep uses no others.
+#include <mpi.h>
+
+#include "hooks.hpp"
+
+Traffic traffic;
+
+namespace {
+
+void count(int elements, MPI_Datatype type) {
+  int size = 0;
+  MPI_Type_size(type, &size);
+  ++traffic.collectives;
+  traffic.bytes_sent += long{elements} * size;
+}
+
+}  // namespace
+
+int MPI_Reduce(const void* from, void* into, int n, MPI_Datatype type, MPI_Op op, int root,
+               MPI_Comm ranks) {
+  count(n, type);
+  return PMPI_Reduce(from, into, n, type, op, root, ranks);
+}
+
+int MPI_Bcast(void* words, int n, MPI_Datatype type, int root, MPI_Comm ranks) {
+  count(n, type);
+  return PMPI_Bcast(words, n, type, root, ranks);
+}
+
+int MPI_Allgather(const void* own, int n, MPI_Datatype type, void* all, int each,
+                  MPI_Datatype all_type, MPI_Comm ranks) {
+  count(n, type);
+  return PMPI_Allgather(own, n, type, all, each, all_type, ranks);
+}
+
+int MPI_Allgatherv(const void* own, int n, MPI_Datatype type, void* all, const int* sizes,
+                   const int* starts, MPI_Datatype all_type, MPI_Comm ranks) {
+  count(n, type);
+  return PMPI_Allgatherv(own, n, type, all, sizes, starts, all_type, ranks);
+}

@@ -1,0 +1,57 @@
+"""Runs the stand-in solver of native/solver.cpp, and knows its field."""
+
+import json
+
+import numpy as np
+from meshes import visible_cells
+from support import BUILD, config, run, write_config
+from vtkmodules.vtkIOXML import vtkXMLUniformGridAMRReader
+
+BLOCKS = {"field": "p", "blocks": [4, 1]}
+
+
+def solve(out, *responses, ranks=None, sections=None, **options):
+    """Returns each rank's report, or nothing if the solver was killed."""
+    folder = out.parent
+    given = config(out, *(responses or [BLOCKS]), **(sections or {}))
+    words = [f"{name}={int(value)}" for name, value in (options | {"mpi": bool(ranks)}).items()]
+    path = write_config(folder / "keystep.json", given)
+    done = run(BUILD / "bin" / "test-solver", path, *words, cwd=folder, ranks=ranks, check=False)
+    if done.returncode in (-9, 128 + 9) and any(name.startswith("kill") for name in options):
+        return None
+    assert done.returncode == 0, done.stderr
+    reports = [(folder / f"rank-{rank}.json").read_text() for rank in range(ranks or 1)]
+    return [json.loads(report) | {"log": done.stderr} for report in reports]
+
+
+def pressure(x, y, step):
+    return abs((step + 7 * (x // 8)) % 40 - 20) + x + y / 8
+
+
+def block_means(steps):
+    """Within a block the field is linear, so its mean is the value at the centre."""
+    return {f"p[{i}]": pressure(8 * i + 4, 4, np.array(steps)) for i in range(4)}
+
+
+def listed(out):
+    """The path of each step in the index, by its cycle."""
+    index = out / "keystep.vthb.series"
+    files = json.loads(index.read_text())["files"] if index.exists() else []
+    cycles = [round(4 * file["time"]) for file in files]
+    assert cycles == sorted(set(cycles))
+    return {cycle: out / file["name"] for cycle, file in zip(cycles, files, strict=True)}
+
+
+def assert_whole(path, cycle):
+    reader = vtkXMLUniformGridAMRReader()
+    reader.SetFileName(str(path))
+    reader.SetMaximumLevelsToReadByDefault(0)
+    reader.Update()
+    cells = visible_cells(reader.GetOutputDataObject(0))
+    assert len(cells["p"]) == 4 * 64 - 16 + 64
+    np.testing.assert_array_equal(cells["p"], pressure(*cells["at"].T[:2], cycle))
+
+
+def assert_all_whole(out):
+    for cycle, path in listed(out).items():
+        assert_whole(path, cycle)
