@@ -30,6 +30,19 @@ target_compile_features(keystep INTERFACE cxx_std_17)
 install(TARGETS keystep EXPORT Keystep LIBRARY DESTINATION lib)
 install(DIRECTORY include/ DESTINATION include)
 
+# It finds libcatalyst's functions when it is loaded, so building it needs nothing of Catalyst.
+add_library(catalyst-keystep MODULE catalyst/borrower.cpp catalyst/cells.cpp catalyst/channel.cpp
+  catalyst/entry.cpp catalyst/forwarder.cpp catalyst/ghosts.cpp catalyst/host.cpp
+  catalyst/loader.cpp catalyst/node.cpp catalyst/run.cpp catalyst/topology.cpp)
+keystep_link_session(catalyst-keystep ${CMAKE_CURRENT_SOURCE_DIR}/catalyst/exports.map)
+# Every implementation exports the same name, and this one must fill in its own table.
+target_link_options(catalyst-keystep PRIVATE LINKER:-Bsymbolic)
+set_source_files_properties(catalyst/entry.cpp PROPERTIES
+  COMPILE_DEFINITIONS KEYSTEP_VERSION="${PROJECT_VERSION}")
+set_target_properties(catalyst-keystep PROPERTIES
+  LIBRARY_OUTPUT_DIRECTORY ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/catalyst)
+install(TARGETS catalyst-keystep LIBRARY DESTINATION lib/catalyst)
+
 # Apart from libkeystep, so that a simulation without ParaView does not load VTK.
 if(TARGET ParaViewParts::Data)
   add_library(keystep-vtk MODULE vtk/borrower.cpp vtk/hyper_trees.cpp vtk/python_api.cpp

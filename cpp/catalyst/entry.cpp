@@ -1,0 +1,76 @@
+// The table that libcatalyst looks for, and its functions.
+#include <cstdio>
+#include <utility>
+
+#include "host.hpp"
+#include "run.hpp"
+
+namespace keystep::catalyst {
+namespace {
+
+// Not a static object, as a simulation may finalize Catalyst from the destructor of one of its own.
+Run* run = nullptr;
+
+// Some simulations abort at any other status than `kOk`, so a fault is only logged.
+template <typename Call>
+int guarded(const Call& call) noexcept {
+  try {
+    call();
+  } catch (const std::exception& error) {
+    std::fprintf(stderr, "keystep error: %s\n", error.what());
+  } catch (...) {
+    std::fputs("keystep error: an exception of an unknown type\n", stderr);
+  }
+  return kOk;
+}
+
+int finalize(const RawNode* node) {
+  const std::unique_ptr<Run> ending(std::exchange(run, nullptr));
+  return ending ? guarded([&] { ending->finalize(Node(node)); }) : kOk;
+}
+
+int initialize(const RawNode* node) {
+  finalize(node);
+  guarded([&] { run = new Run(Node(node)); });
+  return run ? kOk : kIncomplete;
+}
+
+int execute(const RawNode* node) {
+  return run ? guarded([&] { run->execute(Node(node)); }) : kNotInitialized;
+}
+
+int about(RawNode* node) {
+  return guarded([&] {
+    if (!node) return;
+    // It fills in the versions of libcatalyst and Conduit.
+    if (void* usual = host::function("catalyst_stub_about")) {
+      reinterpret_cast<int (*)(RawNode*)>(usual)(node);
+    }
+    set_text(node, "catalyst/implementation", "keystep");
+    set_text(node, "catalyst/keystep/version", KEYSTEP_VERSION);
+  });
+}
+
+int results(RawNode* node) {
+  return run ? guarded([&] { run->results(node); }) : kOk;
+}
+
+// A loader with an external Conduit takes only version 2, and the oldest takes only version 1.
+Table table_for_host() noexcept {
+  bool is_external = false;
+  guarded([&] { is_external = host::has_external_conduit(); });
+  return {is_external ? 2 : 1, initialize, execute, finalize, about, results, is_external};
+}
+
+// On one rank, this saves the last step of a simulation that exits without finalizing Catalyst.
+__attribute__((destructor)) void end_abandoned_run() {
+  delete std::exchange(run, nullptr);
+}
+
+}  // namespace
+}  // namespace keystep::catalyst
+
+extern "C" {
+// It is filled in while the library is being loaded.
+KEYSTEP_EXPORT keystep::catalyst::Table catalyst_api_impl = keystep::catalyst::table_for_host();
+}

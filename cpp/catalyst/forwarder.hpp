@@ -1,0 +1,45 @@
+// Holds whole execute nodes, and hands the chosen ones to another implementation.
+#pragma once
+
+#include <map>
+
+#include "node.hpp"
+#include "session.hpp"
+
+namespace keystep::catalyst {
+
+// It acts on outcomes alone, which all ranks share, so all forward the same steps in one order.
+class Forwarder {
+ public:
+  Forwarder(std::string name, const Table& target) : name_(std::move(name)), target_(target) {}
+
+  // Copies the node if steps are being held. To be called where a failure still reaches all ranks.
+  void prepare(Node node);
+  // Takes the outcome of the step of `node`, or of the run's end.
+  void follow(const bridge::Outcome& outcome, Node node = Node());
+
+  void results(RawNode* node);
+  void finalize(Node parameters);
+
+ private:
+  struct Held {
+    OwnedNode node;
+    bool is_chosen = false;
+  };
+
+  void release(std::uint64_t held_from);
+  void execute(Node node);
+  template <typename Raw>
+  void call(const char* name, int (*function)(Raw*), Raw* node);
+
+  std::string name_;
+  const Table& target_;
+  std::map<std::uint64_t, Held> held_;
+  OwnedNode prepared_;
+  // ParaView keeps pointing into a node until it gets the next.
+  OwnedNode forwarded_;
+  bool is_holding_ = false;
+  bool has_warned_ = false;
+};
+
+}  // namespace keystep::catalyst

@@ -1,0 +1,203 @@
+#include "node.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstdlib>
+#include <cstring>
+#include <stdexcept>
+
+#include "host.hpp"
+
+namespace keystep::catalyst {
+namespace {
+
+struct DataType;
+using Index = std::int64_t;
+
+constexpr Index kFirstNumberId = 3;
+constexpr Type kNumberTypes[] = {Type::Int8,    Type::Int16,  Type::Int32,  Type::Int64,
+                                 Type::UInt8,   Type::UInt16, Type::UInt32, Type::UInt64,
+                                 Type::Float32, Type::Float64};
+constexpr Index kStringId = 13;
+constexpr Index kForeignEndianness = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? 1 : 2;
+
+template <typename Function>
+Function* required(const std::string& name) {
+  void* address = host::function("catalyst_conduit_" + name);
+  if (!address) {
+    throw std::runtime_error("cannot find catalyst_conduit_" + name +
+                             " in this process; Keystep needs libcatalyst as a shared library");
+  }
+  return reinterpret_cast<Function*>(address);
+}
+
+bool has_32_bit_indices() {
+  void* width = host::function("catalyst_conduit_datatype_sizeof_index_t");
+  return width && reinterpret_cast<int (*)()>(width)() == 4;
+}
+
+// A function that returns an index, in the width that Conduit was built with.
+template <typename Argument>
+class IndexFunction {
+ public:
+  explicit IndexFunction(const char* name) {
+    if (has_32_bit_indices()) {
+      narrow_ = required<std::int32_t(Argument)>(name);
+    } else {
+      wide_ = required<Index(Argument)>(name);
+    }
+  }
+
+  Index operator()(Argument argument) const { return wide_ ? wide_(argument) : narrow_(argument); }
+
+ private:
+  std::int32_t (*narrow_)(Argument) = nullptr;
+  Index (*wide_)(Argument) = nullptr;
+};
+
+template <typename Signature>
+struct Function {
+  explicit Function(const char* name) : call(required<Signature>(name)) {}
+  operator Signature*() const { return call; }
+
+  Signature* call;
+};
+
+struct Conduit {
+  Function<RawNode*()> create{"node_create"};
+  Function<void(RawNode*)> destroy{"node_destroy"};
+  Function<void(RawNode*, const RawNode*)> set_node{"node_set_node"};
+  Function<void(RawNode*, const char*, const char*)> set_text{"node_set_path_char8_str"};
+  Function<int(RawNode*, const char*)> has_path{"node_has_path"};
+  Function<RawNode*(RawNode*, const char*)> fetch_existing{"node_fetch_existing"};
+  // The index is passed in a register, of which a 32-bit Conduit reads the low half.
+  Function<RawNode*(RawNode*, Index)> child{"node_child"};
+  Function<void*(RawNode*, Index)> element{"node_element_ptr"};
+  Function<char*(RawNode*)> name{"node_name"};
+  Function<const DataType*(RawNode*)> dtype{"node_dtype"};
+  IndexFunction<RawNode*> child_count{"node_number_of_children"};
+  IndexFunction<const DataType*> id{"datatype_id"};
+  IndexFunction<const DataType*> count{"datatype_number_of_elements"};
+  IndexFunction<const DataType*> stride{"datatype_stride"};
+  IndexFunction<const DataType*> endianness{"datatype_endianness"};
+};
+
+const Conduit& conduit() {
+  static const Conduit functions;
+  return functions;
+}
+
+template <typename Use>
+auto with_number(const Numbers& numbers, std::size_t index, const Use& use) {
+  return with_type(numbers.type, [&](auto value) {
+    numbers.copy(index, &value);
+    return use(value);
+  });
+}
+
+}  // namespace
+
+void Numbers::copy(std::size_t index, void* to) const {
+  const std::byte* from = first + static_cast<std::ptrdiff_t>(index) * stride;
+  if (is_swapped) {
+    std::reverse_copy(from, from + size_of(type), static_cast<std::byte*>(to));
+  } else {
+    std::memcpy(to, from, size_of(type));
+  }
+}
+
+double Numbers::real(std::size_t index) const {
+  return with_number(*this, index, [](auto value) { return static_cast<double>(value); });
+}
+
+std::int64_t Numbers::whole(std::size_t index) const {
+  return with_number(*this, index, [](auto value) {
+    if constexpr (std::is_floating_point_v<decltype(value)>) {
+      if (!std::isfinite(value) || std::abs(value) >= 0x1p63 || std::trunc(value) != value) {
+        throw std::runtime_error(std::to_string(value) + " stands where a whole number should");
+      }
+    }
+    return static_cast<std::int64_t>(value);
+  });
+}
+
+void Node::check_host() {
+  conduit();
+}
+
+Node Node::operator[](const char* path) const {
+  const bool has_it = raw_ && *path && conduit().has_path(raw_, path);
+  return Node(has_it ? conduit().fetch_existing(raw_, path) : nullptr);
+}
+
+std::size_t Node::child_count() const {
+  return raw_ ? static_cast<std::size_t>(conduit().child_count(raw_)) : 0;
+}
+
+Node Node::child(std::size_t index) const {
+  return Node(conduit().child(raw_, static_cast<Index>(index)));
+}
+
+std::string Node::name() const {
+  const std::unique_ptr<char, void (*)(void*)> name(conduit().name(raw_), std::free);
+  std::string_view text = name ? name.get() : "";
+  // Conduit puts braces around a name with a slash.
+  if (text.find('/') != text.npos && text.front() == '{' && text.back() == '}') {
+    text = text.substr(1, text.size() - 2);
+  }
+  return std::string(text);
+}
+
+std::string_view Node::text() const {
+  const DataType* type = raw_ ? conduit().dtype(raw_) : nullptr;
+  if (!type || conduit().id(type) != kStringId || conduit().count(type) <= 0) return {};
+  const auto* letters = static_cast<const char*>(conduit().element(raw_, 0));
+  return {letters, strnlen(letters, static_cast<std::size_t>(conduit().count(type)))};
+}
+
+Numbers Node::numbers() const {
+  const DataType* type = raw_ ? conduit().dtype(raw_) : nullptr;
+  const Index id = type ? conduit().id(type) : 0;
+  if (id < kFirstNumberId || id >= kStringId || conduit().count(type) <= 0) return {};
+  const auto* first = static_cast<const std::byte*>(conduit().element(raw_, 0));
+  if (!first) return {};
+  return {kNumberTypes[id - kFirstNumberId], first, static_cast<std::size_t>(conduit().count(type)),
+          conduit().stride(type), conduit().endianness(type) == kForeignEndianness};
+}
+
+Numbers Node::single_number() const {
+  const Numbers found = numbers();
+  if (found.count != 1) throw std::runtime_error('"' + name() + "\" is not a number");
+  return found;
+}
+
+std::optional<double> Node::real() const {
+  return raw_ ? std::optional(single_number().real(0)) : std::nullopt;
+}
+
+std::optional<std::int64_t> Node::whole() const {
+  return raw_ ? std::optional(single_number().whole(0)) : std::nullopt;
+}
+
+std::size_t Node::bytes() const {
+  const Numbers own = numbers();
+  std::size_t total = own.count * size_of(own.type) + text().size();
+  for (std::size_t i = 0; i < child_count(); ++i) total += child(i).bytes();
+  return total;
+}
+
+void DestroyNode::operator()(RawNode* node) const {
+  conduit().destroy(node);
+}
+
+OwnedNode deep_copy(Node node) {
+  OwnedNode copy(conduit().create());
+  if (node) conduit().set_node(copy.get(), node.raw());
+  return copy;
+}
+
+void set_text(RawNode* node, const char* path, const char* text) {
+  conduit().set_text(node, path, text);
+}
+
+}  // namespace keystep::catalyst

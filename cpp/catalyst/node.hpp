@@ -1,0 +1,98 @@
+// Conduit nodes, through the host's C functions. Those throw or abort if they are asked for what a
+// node lacks, so every question is checked here first.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "abi.hpp"
+#include "keystep/mesh.hpp"
+
+namespace keystep::catalyst {
+
+// Calls `visit` with a zero of that type.
+template <typename Visit>
+auto with_type(Type type, const Visit& visit) {
+  // clang-format off
+  switch (type) {
+    case Type::Int8: return visit(std::int8_t{});
+    case Type::UInt8: return visit(std::uint8_t{});
+    case Type::Int16: return visit(std::int16_t{});
+    case Type::UInt16: return visit(std::uint16_t{});
+    case Type::Int32: return visit(std::int32_t{});
+    case Type::UInt32: return visit(std::uint32_t{});
+    case Type::Int64: return visit(std::int64_t{});
+    case Type::UInt64: return visit(std::uint64_t{});
+    case Type::Float32: return visit(float{});
+    default: return visit(double{});
+  }
+  // clang-format on
+}
+
+inline std::size_t size_of(Type type) {
+  return with_type(type, [](auto zero) { return sizeof zero; });
+}
+
+// The numbers of a leaf, as they lie in memory.
+struct Numbers {
+  // In this machine's byte order.
+  void copy(std::size_t index, void* to) const;
+  double real(std::size_t index) const;
+  // Throws if it is not a whole number.
+  std::int64_t whole(std::size_t index) const;
+
+  Type type = Type::Float64;
+  const std::byte* first = nullptr;
+  std::size_t count = 0;
+  std::ptrdiff_t stride = 0;
+  bool is_swapped = false;
+};
+
+// A borrowed node. One that is absent has no children and no value.
+class Node {
+ public:
+  // Throws unless the host has all that this class calls.
+  static void check_host();
+
+  explicit Node(const RawNode* raw = nullptr) : raw_(const_cast<RawNode*>(raw)) {}
+
+  explicit operator bool() const { return raw_ != nullptr; }
+  const RawNode* raw() const { return raw_; }
+
+  Node operator[](const char* path) const;
+  Node operator[](const std::string& path) const { return (*this)[path.c_str()]; }
+  std::size_t child_count() const;
+  Node child(std::size_t index) const;
+  // Conduit searches the siblings for it, so it is slow among many.
+  std::string name() const;
+
+  // Empty unless it is a string.
+  std::string_view text() const;
+  // None unless it is a numeric leaf.
+  Numbers numbers() const;
+  // Of a node that may be absent. They throw if it is present and not such a number.
+  std::optional<double> real() const;
+  std::optional<std::int64_t> whole() const;
+
+  // The bytes of all leaves, packed.
+  std::size_t bytes() const;
+
+ private:
+  Numbers single_number() const;
+
+  RawNode* raw_;
+};
+
+struct DestroyNode {
+  void operator()(RawNode* node) const;
+};
+using OwnedNode = std::unique_ptr<RawNode, DestroyNode>;
+
+OwnedNode deep_copy(Node node);
+void set_text(RawNode* node, const char* path, const char* text);
+
+}  // namespace keystep::catalyst

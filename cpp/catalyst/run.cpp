@@ -1,0 +1,142 @@
+#include "run.hpp"
+
+#include <cstdlib>
+#include <limits>
+
+#include "channel.hpp"
+#include "loader.hpp"
+
+namespace keystep::catalyst {
+namespace {
+
+// Why `work` failed, or nothing. The other ranks are waiting, so no exception may skip a
+// collective.
+template <typename Work>
+std::string failure_of(const Work& work) {
+  try {
+    work();
+    return {};
+  } catch (const std::exception& error) {
+    return *error.what() ? error.what() : "an exception without a message";
+  } catch (...) {
+    return "an exception of an unknown type";
+  }
+}
+
+Config path_or_json(std::string source) {
+  const std::size_t first = source.find_first_not_of(" \t");
+  const bool is_json =
+      (first != source.npos && source[first] == '{') || source.find('\n') != source.npos;
+  return {std::move(source), !is_json};
+}
+
+// A channel's own state overrides the global one. A code that gives no cycle has its calls counted.
+void read_stamp(Node node, Node channel, StepInfo& info) {
+  for (const Node state : {node["catalyst/state"], channel["state"]}) {
+    info.cycle =
+        (state["timestep"] ? state["timestep"] : state["cycle"]).whole().value_or(info.cycle);
+    info.time = state["time"].real().value_or(info.time);
+  }
+}
+
+}  // namespace
+
+struct Run::Setup {
+  explicit Setup(Node parameters) {
+    const char* variable = std::getenv("KEYSTEP_CONFIG");
+    config = path_or_json(variable ? variable : "");
+    failure = failure_of([&] {
+      Node::check_host();
+      if (const Node given = parameters["catalyst/keystep/config"]) {
+        config = path_or_json(std::string(given.text()));
+      }
+      if (const auto handle = parameters["catalyst/mpi_comm"].whole()) {
+        communicator = static_cast<int>(*handle);
+      }
+      if (config.source.empty()) {
+        throw Error(
+            "there is no config; put its path in KEYSTEP_CONFIG, or in the string "
+            "catalyst/keystep/config of the node given to catalyst_initialize");
+      }
+    });
+  }
+
+  Config config;
+  Communicator communicator;
+  std::string failure;
+};
+
+Run::Run(Node parameters) : Run(parameters, Setup(parameters)) {}
+
+// Where there is a config, it is read in spite of a failure, for its `on_setup_error`.
+Run::Run(Node parameters, const Setup& setup)
+    : session_(setup.config, setup.communicator, setup.config.source.empty() ? setup.failure : "") {
+  session_.agree(setup.failure);
+  if (!is_disabled() && !session_.forward().empty()) start_forwarding(parameters);
+}
+
+void Run::start_forwarding(Node parameters) {
+  const std::string name = session_.forward();
+  const Table* target = nullptr;
+  // Its `initialize` may be collective, so no rank enters that unless all can.
+  session_.agree(failure_of([&] { target = &load_implementation(name, parameters); }));
+  if (is_disabled()) return;
+  session_.agree(failure_of([&] {
+    if (const int status = target->initialize(parameters.raw())) {
+      throw Error("cannot forward to \"" + name + "\": its initialize failed with the status " +
+                  std::to_string(status));
+    }
+  }));
+  if (!is_disabled()) forwarder_.emplace(name, *target);
+}
+
+bool Run::is_disabled() {
+  session_.enforce_setup();
+  return !session_.setup_error().empty();
+}
+
+std::string Run::choose_channel(Node channels) {
+  std::vector<Channel> offered;
+  session_.agree(failure_of([&] {
+    for (std::size_t i = 0; i < channels.child_count(); ++i) {
+      offered.push_back({channels.child(i).name(), field_names(channels.child(i))});
+    }
+  }));
+  return session_.choose_channel(offered);
+}
+
+void Run::execute(Node node) {
+  if (is_disabled()) return;
+  if (!channel_) channel_ = choose_channel(node["catalyst/channels"]);
+
+  Node channel;
+  StepInfo info{calls_++, std::numeric_limits<double>::quiet_NaN()};
+  const std::string failure = failure_of([&] {
+    channel = node["catalyst/channels"][*channel_];
+    read_stamp(node, channel, info);
+    if (forwarder_) info.extra_bytes = node.bytes();
+  });
+  const auto read = [&]() -> const Mesh& {
+    if (!failure.empty()) throw Error(failure);
+    mesh_.clear();
+    borrower_.clear();
+    read_channel(channel, mesh_, borrower_);
+    if (forwarder_) forwarder_->prepare(node);
+    return mesh_;
+  };
+  const bridge::Outcome outcome = session_.step(read, info);
+  if (!is_disabled() && forwarder_) forwarder_->follow(outcome, node);
+}
+
+void Run::results(RawNode* node) {
+  if (forwarder_) forwarder_->results(node);
+}
+
+void Run::finalize(Node parameters) {
+  const bridge::Outcome outcome = session_.finalize();
+  if (!forwarder_) return;
+  forwarder_->follow(outcome);
+  forwarder_->finalize(parameters);
+}
+
+}  // namespace keystep::catalyst

@@ -1,0 +1,38 @@
+// One run, from `catalyst_initialize` to `catalyst_finalize`.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "borrower.hpp"
+#include "forwarder.hpp"
+#include "session.hpp"
+
+namespace keystep::catalyst {
+
+// Every call is collective. A mistake in the set-up ends the job or disables the run.
+class Run {
+ public:
+  explicit Run(Node parameters);
+
+  void execute(Node node);
+  void results(RawNode* node);
+  void finalize(Node parameters);
+
+ private:
+  struct Setup;
+  Run(Node parameters, const Setup& setup);
+
+  void start_forwarding(Node parameters);
+  std::string choose_channel(Node channels);
+  bool is_disabled();
+
+  Session session_;
+  std::optional<Forwarder> forwarder_;
+  std::optional<std::string> channel_;
+  Mesh mesh_;
+  Borrower borrower_;
+  std::int64_t calls_ = 0;
+};
+
+}  // namespace keystep::catalyst

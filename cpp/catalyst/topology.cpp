@@ -1,0 +1,131 @@
+#include "topology.hpp"
+
+#include <algorithm>
+#include <stdexcept>
+
+#include "cells.hpp"
+
+namespace keystep::catalyst {
+namespace {
+
+constexpr const char* kIndices[] = {"i", "j", "k"};
+constexpr const char* kAxes[] = {"x", "y", "z"};
+constexpr const char* kSpacings[] = {"dx", "dy", "dz"};
+
+std::optional<PieceSize> size_of_box(const Extent& cells) {
+  if (cells == Extent{}) return {};
+  PieceSize size{};
+  for (std::size_t axis = 0; axis < 3; ++axis) {
+    if (cells[axis] < 0) throw std::runtime_error("its \"dims\" are negative");
+    size.cells[axis] = std::max<std::size_t>(static_cast<std::size_t>(cells[axis]), 1);
+    size.points[axis] = static_cast<std::size_t>(cells[axis]) + 1;
+  }
+  return size;
+}
+
+// Other names would be taken for absent axes, and give a wrong mesh without a word.
+void check_cartesian(Node coordset) {
+  for (const char* path : {"origin/r", "spacing/dr", "values/r"}) {
+    if (coordset[path]) {
+      throw std::runtime_error(
+          "a cylindrical or spherical coordset cannot be handled; name the axes x, y and z");
+    }
+  }
+}
+
+std::vector<Numbers> coordinates(Node coordset) {
+  const Node values = coordset["values"];
+  if (!values["x"]) throw std::runtime_error("its coordset has no \"values/x\"");
+  std::vector<Numbers> axes;
+  for (const char* name : kAxes) {
+    if (!values[name]) break;
+    axes.push_back(values[name].numbers());
+  }
+  return axes;
+}
+
+std::optional<PieceSize> add_uniform(Node coordset, int level, Mesh& mesh) {
+  const Node dims = coordset["dims"], origin = coordset["origin"], spacing = coordset["spacing"];
+  if (!dims["i"]) throw std::runtime_error("its coordset has no \"dims/i\"");
+  Patch patch;
+  patch.level = level;
+  for (std::size_t axis = 0; axis < 3; ++axis) {
+    const std::int64_t points = dims[kIndices[axis]].whole().value_or(1);
+    patch.cells[axis] = points > 0 ? points - 1 : points;
+    patch.origin[axis] = origin[kAxes[axis]].real().value_or(0);
+    patch.spacing[axis] = spacing[kSpacings[axis]].real().value_or(1);
+  }
+  const auto size = size_of_box(patch.cells);
+  if (size) mesh.add_patch(patch);
+  return size;
+}
+
+std::optional<PieceSize> add_rectilinear(Node coordset, Mesh& mesh, Borrower& borrower) {
+  std::array<Array, 3> faces;
+  Extent cells{};
+  std::size_t axis = 0;
+  for (const Numbers& along : coordinates(coordset)) {
+    faces[axis] = borrower.array(along);
+    cells[axis++] = static_cast<std::int64_t>(std::max<std::size_t>(along.count, 1) - 1);
+  }
+  const auto size = size_of_box(cells);
+  if (size) mesh.add_rectilinear(faces[0], faces[1], faces[2]);
+  return size;
+}
+
+std::optional<PieceSize> add_structured(Node dims, Node coordset, Mesh& mesh, Borrower& borrower) {
+  if (!dims["i"]) throw std::runtime_error("its topology has no \"elements/dims/i\"");
+  Extent cells;
+  for (std::size_t axis = 0; axis < 3; ++axis) {
+    cells[axis] = dims[kIndices[axis]].whole().value_or(0);
+  }
+  auto size = size_of_box(cells);
+  if (!size) return {};
+  const std::vector<Numbers> axes = coordinates(coordset);
+  size->point_padding = Padding::of(dims);
+  size->padded_points = axes[0].count;
+  mesh.add_structured(cells, borrower.components(axes, size->points, size->point_padding));
+  return size;
+}
+
+PieceSize add_unstructured(const std::vector<Numbers>& axes, const Cells& cells, Mesh& mesh,
+                           Borrower& borrower) {
+  const PieceSize size{{cells.types.tuples, 1, 1}, {axes[0].count, 1, 1}};
+  mesh.add_unstructured(borrower.components(axes, size.points), cells);
+  return size;
+}
+
+}  // namespace
+
+std::optional<PieceSize> add_topology(Node topology, Node coordsets, int level, Mesh& mesh,
+                                      Borrower& borrower) {
+  const std::string name(topology["coordset"].text());
+  const Node coordset = coordsets[name], elements = topology["elements"];
+  if (!coordset) throw std::runtime_error("it has no coordset \"" + name + '"');
+  check_cartesian(coordset);
+
+  const std::string type(topology["type"].text()), placed(coordset["type"].text());
+  if (type == "uniform" && placed == "uniform") return add_uniform(coordset, level, mesh);
+  if (type == "rectilinear" && placed == "rectilinear") {
+    return add_rectilinear(coordset, mesh, borrower);
+  }
+  if (type == "structured" && placed == "explicit") {
+    return add_structured(elements["dims"], coordset, mesh, borrower);
+  }
+  if (type == "unstructured" && placed == "explicit") {
+    if (!elements["connectivity"] && elements.child_count() > 0) {
+      throw std::runtime_error("its topology has no \"elements/connectivity\"");
+    }
+    if (elements["connectivity"].numbers().count == 0) return {};
+    return add_unstructured(coordinates(coordset), read_cells(elements, borrower), mesh, borrower);
+  }
+  if (type == "points" && placed == "explicit") {
+    const std::vector<Numbers> axes = coordinates(coordset);
+    if (axes[0].count == 0) return {};
+    return add_unstructured(axes, vertices(axes[0].count, borrower), mesh, borrower);
+  }
+  throw std::runtime_error("a topology of the type \"" + type + "\" on a coordset of the type \"" +
+                           placed + "\" cannot be handled");
+}
+
+}  // namespace keystep::catalyst

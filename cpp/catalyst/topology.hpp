@@ -1,0 +1,21 @@
+// The geometry of one Blueprint topology.
+#pragma once
+
+#include "borrower.hpp"
+
+namespace keystep::catalyst {
+
+// What the fields of a piece have to fit.
+struct PieceSize {
+  Shape cells;
+  Shape points;
+  // How the points were picked out of the coordset, and how many that has.
+  Padding point_padding{};
+  std::size_t padded_points = 0;
+};
+
+// Adds a piece, unless the topology has no cells. `level` counts only if it is uniform.
+std::optional<PieceSize> add_topology(Node topology, Node coordsets, int level, Mesh& mesh,
+                                      Borrower& borrower);
+
+}  // namespace keystep::catalyst

@@ -1,0 +1,97 @@
+"""Runs simulation.py under a host, with Keystep as its Catalyst implementation."""
+
+import ctypes
+import json
+import pickle
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from support import BUILD, run
+
+BUILT = BUILD / "tests" / "catalyst2"
+HOSTS = {name: str(BUILT / f"lib{name}.so") for name in ("stand-in", "stand-in-external")}
+if real := (BUILT / "real-host.txt").read_text():
+    HOSTS["real"] = real
+
+
+def leaf(array, memories):
+    """A one-dimensional view, as Conduit describes it within the memory that the view is of."""
+    whole = array
+    while whole.base is not None:
+        whole = whole.base
+    memory = memories.setdefault(id(whole), bytearray(whole.tobytes("A")))
+    offset, order = array.ctypes.data - whole.ctypes.data, int(array.dtype.byteorder == ">")
+    return array.dtype.name, memory, len(array), offset, array.strides[0], array.itemsize, order
+
+
+def plain(node, memories):
+    """Without NumPy, which each rank would take long to import."""
+    if isinstance(node, dict):
+        return {path: plain(child, memories) for path, child in node.items()}
+    if isinstance(node, list):
+        return [plain(child, memories) for child in node]
+    return leaf(node, memories) if isinstance(node, np.ndarray) else node
+
+
+@dataclass
+class Job:
+    folder: Path
+    host: str
+
+    def run(
+        self,
+        config,
+        *steps,
+        initialize=(),
+        groups=None,
+        is_global=True,
+        finalizes=True,
+        table=None,
+        statuses=None,
+        env=(),
+        check=True,
+    ):
+        """`steps` has the execute nodes of each rank. `config` may be a list of each rank's."""
+        start = {
+            "catalyst_load/search_paths/recorder": str(BUILT),
+            "catalyst/scripts/first": "pipeline.py",
+        } | dict(initialize)
+        configs = config if isinstance(config, list) else [config] * len(steps)
+        is_external = hasattr(ctypes.CDLL(HOSTS[self.host]), "conduit_node_create")
+        table = table or ((2, 1) if is_external else (1, 0))
+        job = {
+            "host": HOSTS[self.host],
+            "is_global": is_global,
+            "ranks_library": str(BUILT / "libhost-ranks.so"),
+            "recorder": (str(BUILT / "libcatalyst-recorder.so"), *table, statuses or {}),
+            "initialize": [
+                start | ({"catalyst/keystep/config": json.dumps(own)} if own else {})
+                for own in configs
+            ],
+            "groups": groups,
+            "steps": [[pickle.dumps(plain(node, {})) for node in own] for own in steps],
+            "finalizes": finalizes,
+        }
+        (self.folder / "job.pickle").write_bytes(pickle.dumps(job))
+        chosen = {
+            "CATALYST_IMPLEMENTATION_NAME": "keystep",
+            "CATALYST_IMPLEMENTATION_PATHS": str(BUILD / "lib" / "catalyst"),
+            "MALLOC_PERTURB_": "85",
+        }
+        program = sys.executable, "-S", Path(__file__).with_name("simulation.py"), "job.pickle"
+        ranks = len(steps) if len(steps) > 1 else None
+        options = {"cwd": self.folder, "env": chosen | dict(env), "check": check, "timeout": 60}
+        return run(*program, ranks=ranks, **options)
+
+    def seen(self, rank=0):
+        return json.loads((self.folder / f"{rank}.json").read_text())
+
+    def forwarded(self, rank=0):
+        """The mark of each forwarded step. The other calls must stand where they belong."""
+        first, *steps, last = self.seen(rank)["forwarded"]
+        assert first == ["initialize", "pipeline.py"] and last == ["finalize", None]
+        steps.remove(["results", None])
+        assert all(name == "execute" for name, _ in steps)
+        return [mark for _, mark in steps]
