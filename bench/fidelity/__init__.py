@@ -1,0 +1,1 @@
+"""How well the steps that each rule saves rebuild a run. `scripts/fidelity` runs this."""
