@@ -5,7 +5,7 @@ write_basic_package_version_file(KeystepConfigVersion.cmake COMPATIBILITY AnyNew
 install(EXPORT Keystep NAMESPACE Keystep:: FILE KeystepConfig.cmake DESTINATION lib/cmake/Keystep)
 install(FILES ${PROJECT_BINARY_DIR}/KeystepConfigVersion.cmake DESTINATION lib/cmake/Keystep)
 install(FILES LICENSE DESTINATION share/keystep)
-install(FILES examples/render.py DESTINATION share/keystep)
+install(FILES examples/interpolate.py examples/render.py DESTINATION share/keystep)
 
 set(CPACK_GENERATOR TGZ)
 set(CPACK_PACKAGE_NAME keystep)
