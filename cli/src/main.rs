@@ -4,6 +4,7 @@ mod check;
 mod partition;
 mod partitions;
 mod print;
+mod report;
 mod series;
 mod show;
 mod table;
@@ -38,12 +39,15 @@ enum Command {
     Partition(partition::Args),
     /// Replay a run or a table at other settings, and print a config to use
     Tune(tune::Args),
+    /// Write a run as one HTML page
+    Report(report::Args),
     /// Validate a config before a job is queued
     Check { config: PathBuf },
 }
 
 fn open_run(dir: &Path) -> Result<Record> {
-    Record::open(dir)?.with_context(|| format!("the run in {} has not seen a step", dir.display()))
+    let record = Record::open(dir)?.filter(|record| !record.steps.is_empty());
+    record.with_context(|| format!("the run in {} has not seen a step", dir.display()))
 }
 
 fn run(Arguments { command, json }: Arguments, out: &mut impl Write) -> Result<()> {
@@ -53,6 +57,7 @@ fn run(Arguments { command, json }: Arguments, out: &mut impl Write) -> Result<(
         Command::Reconstruct { dir } => series::reconstructed(&open_run(&dir)?, json, out),
         Command::Partition(args) => partition::run(&args, json, out),
         Command::Tune(args) => tune::run(&args, json, out),
+        Command::Report(args) => report::run(&args, json, out),
         Command::Check { config } => check::run(&config, json, out),
     }?;
     Ok(out.flush()?)

@@ -70,7 +70,6 @@ pub fn run(args: &Args, json: bool, out: &mut impl Write) -> Result<()> {
         file.display()
     );
     let record = open_run(file)?;
-    ensure!(!record.steps.is_empty(), "the run in {} has not seen a step", file.display());
     tune(Pilot::of_run(&record)?, args, caveats(&record), json, out)
 }
 

@@ -1,7 +1,6 @@
 //! The usual practice, to compare with: every k-th step.
 
 use crate::fit::Line;
-use crate::save::Sample;
 
 /// `count` of `steps` steps, the first and the last among them.
 pub fn even_steps(count: u64, steps: u64) -> Vec<u64> {
@@ -12,27 +11,27 @@ pub fn even_steps(count: u64, steps: u64) -> Vec<u64> {
 
 /// Least-squares lines on partitions of one series that are of equal length.
 pub struct EvenLines {
-    series: usize,
     partitions: u64,
     steps: u64,
+    seen: u64,
     closed: u64,
     closed_rss: f64,
     line: Line,
 }
 
 impl EvenLines {
-    pub fn new(series: usize, partitions: u64, steps: u64) -> Self {
-        Self { series, partitions, steps, closed: 0, closed_rss: 0.0, line: Line::default() }
+    pub fn new(partitions: u64, steps: u64) -> Self {
+        Self { partitions, steps, seen: 0, closed: 0, closed_rss: 0.0, line: Line::default() }
     }
 
-    pub fn add(&mut self, step: u64, sample: &Sample<'_>) {
-        if step * self.partitions >= (self.closed + 1) * self.steps {
+    pub fn add(&mut self, position: f64, value: f64) {
+        if self.seen * self.partitions >= (self.closed + 1) * self.steps {
             self.closed += 1;
             self.closed_rss += std::mem::take(&mut self.line).rss;
         }
-        let value = sample.values[self.series];
+        self.seen += 1;
         if value.is_finite() {
-            self.line.add(sample.position, value);
+            self.line.add(position, value);
         }
     }
 
