@@ -1,12 +1,13 @@
 """`keystep tune` against live runs, and against NumPy."""
 
 import json
+import sys
 
 import keystep
 import numpy as np
 import pytest
 from meshes import image
-from support import command, config, series, show
+from support import BUILD, ROOT, command, config, run, series, show
 
 STEPS = 240
 TIMES = np.cumsum(np.random.default_rng(1).uniform(0.5, 1.5, STEPS))
@@ -119,7 +120,7 @@ def test_lists_give_the_settings_of_every_response(pilot, out):
 @pytest.mark.parametrize("rule", ["any", "error"])
 def test_units_do_not_change_the_choice(pilot, out, rule):
     live(config(out, PRESSURE, DENSITY), out, scale=1e6)
-    small, large = (tune(run, "--steps", 30, "--rule", rule) for run in (pilot, out))
+    small, large = (tune(one, "--steps", 30, "--rule", rule) for one in (pilot, out))
     assert small["saved_cycles"] == large["saved_cycles"]
 
 
@@ -175,3 +176,11 @@ def test_a_budget_that_cannot_be_met_is_an_error(pilot):
     done = command("tune", pilot, "--steps", 3, "--delta2", 0, check=False)
     assert done.returncode == 1
     assert "the fewest is" in done.stderr
+
+
+def test_the_headline_can_be_measured_on_a_run(pilot):
+    script, program = ROOT / "bench" / "headline.py", BUILD / "bin" / "keystep"
+    text = run(sys.executable, script, pilot, "--keystep", program).stdout
+    kept = np.linspace(0, STEPS - 1, 26).round().astype(int)
+    rss = interpolation_rms(values_of(pilot, "p"), kept) ** 2 * 8 * (STEPS - 26)
+    assert f"| {rss:.4g} / " in text
