@@ -10,7 +10,7 @@ CMAKE_FLAGS ?=
 configure = cmake -S . -B $(BUILD) -DKEYSTEP_CARGO_TARGET_DIR=$(CURDIR)/target $(CMAKE_FLAGS)
 compile = cmake --build $(BUILD) --parallel $(JOBS) -- --no-print-directory
 
-.PHONY: build demo test test-build lint bench install
+.PHONY: build demo test test-build lint bench fidelity install
 
 build:
 	scripts/install-packages build
@@ -38,6 +38,9 @@ lint:
 bench: test-build
 	KEYSTEP_LOG=error cargo bench --locked --features keystep-adaptor/bridge --bench speed
 	KEYSTEP_LOG=error PYTHONPATH=$(BUILD)/lib/python $(PYTHON) bench/speed.py $(BUILD)
+
+fidelity: test-build
+	scripts/fidelity $(BUILD)
 
 install: build
 	cmake --install $(BUILD) --prefix "$(PREFIX)"

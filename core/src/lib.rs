@@ -4,6 +4,7 @@
 //! which uses the lines of [`fit`] to choose the steps worth keeping. NaN is a gap in a series.
 
 pub mod fit;
+pub mod isa;
 pub mod mesh;
 pub mod reduce;
 pub mod save;

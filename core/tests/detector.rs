@@ -58,7 +58,7 @@ fn reference(
         };
         let (count, two_lines) =
             ((end - start) as f64, rss(start..end - buffer) + rss(end - buffer..end));
-        let inflated = two_lines + delta2 * count * series.len() as f64;
+        let inflated = two_lines + delta2 * count;
         let f = ((rss(start..end) - two_lines) / 2.0) / (inflated / (count - 4.0));
         let p_value = (1.0 + 2.0 * f / (count - 4.0)).powf(-(count - 4.0) / 2.0);
         if p_value < alpha {

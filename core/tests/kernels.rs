@@ -3,8 +3,9 @@
 mod common;
 
 use common::assert_close;
+use keystep_core::isa::Isa;
 use keystep_core::reduce::Transform::{self, Log, Plain};
-use keystep_core::reduce::kernels::{Columns, Isa, Rows};
+use keystep_core::reduce::kernels::{Columns, Rows};
 use rand::prelude::*;
 
 /// The total of some columns, if the kernels take the values; all sets must agree to the bit.

@@ -184,7 +184,7 @@ fn detector() {
         });
         row(
             &format!("the detector and the rule {name}, 100,000 series"),
-            [median(times.collect()), 30e-9],
+            [times.sum::<f64>() / rows.len() as f64, 30e-9],
             "a series",
             "the target",
             target,

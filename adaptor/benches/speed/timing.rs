@@ -21,7 +21,7 @@ pub fn side_by_side(mut works: [&mut dyn FnMut(); 2]) -> [f64; 2] {
 
 pub fn row(name: &str, [ours, theirs]: [f64; 2], unit: &str, baseline: &str, most: Option<f64>) {
     let time = |seconds: f64| match seconds {
-        ..1e-9 => format!("{:.3} ns", seconds * 1e9),
+        ..1e-8 => format!("{:.3} ns", seconds * 1e9),
         ..1e-6 => format!("{:.1} ns", seconds * 1e9),
         ..1e-3 => format!("{:.2} µs", seconds * 1e6),
         _ => format!("{:.2} ms", seconds * 1e3),

@@ -36,7 +36,9 @@ pub unsafe fn borrow_mesh<'a>(
                     return Err(Error(format!("piece {index}: its {role:?} array {why}")));
                 }
                 Err(why) if config.uses_field(name) => {
-                    return Err(Error(format!("piece {index}: the field {name:?} {why}")));
+                    return Err(Error(format!(
+                        "piece {index}: the field {name:?} {why}; mend it, or leave it out of the responses and of \"save\".\"fields\""
+                    )));
                 }
                 Err(_) => {}
             }

@@ -157,7 +157,7 @@ impl Leader {
         if !self.last_step_saved {
             let cycle = self.cycle();
             self.inbox.report("last-step", cycle, || {
-                format!("the last step, cycle {cycle}, is not saved: where no steps are held, pass it with last=True")
+                format!("the last step, cycle {cycle}, is not saved: where no steps are held, only a step that the caller marks as the last can be")
             });
         }
         Verdict { saves: self.take_events(u64::MAX), ..Verdict::default() }

@@ -1,30 +1,64 @@
 use super::f_test::Evidence;
+use super::lanes::{LANES, Lines};
 use super::{FTest, Line, Partition, Partitioner, SeriesWindow};
+use crate::isa::Isa;
 
 /// Table 1 of the paper, for each series of a response on its own.
+///
+/// What most series do at most steps is done to a group of them at once, without branches.
+/// Breakpoints and gaps are then dealt with one by one.
 pub struct Detector {
-    buffer: usize,
+    isa: Isa,
+    buffer: u64,
     f_test: FTest,
-    curr: Vec<Line>,
-    /// How many committed steps each series has in `buff`. Their values are in the window.
-    buff_len: Vec<u32>,
+    series: usize,
+    groups: Vec<Group>,
     broken: Vec<u32>,
 }
 
-/// Series whose `buff` sums are formed together, in vector registers.
-const BATCH: usize = 64;
+#[derive(Clone, Copy, Default)]
+struct Group {
+    curr: Lines,
+    /// How many committed steps each series has in `buff`. Their values are in the window.
+    buff_len: [u64; LANES],
+}
+
+impl Group {
+    /// Takes the newest step of the series that have no gap there: into `curr` while that is
+    /// short, else into `buff`, whose oldest step moves to `curr` once it is full.
+    #[inline(always)]
+    fn advance(
+        &mut self,
+        buffer: u64,
+        (new_t, new): (f64, &[f64; LANES]),
+        (old_t, old): (f64, &[f64; LANES]),
+    ) {
+        for lane in 0..LANES {
+            let (curr, is_value) = (self.curr.get(lane), !new[lane].is_nan());
+            let (is_short, is_full) = (curr.count < buffer, self.buff_len[lane] + 1 == buffer);
+            let (t, y) = (
+                if is_short { new_t } else { old_t },
+                if is_short { new[lane] } else { old[lane] },
+            );
+            self.curr.set_if(is_value & (is_short | is_full), lane, curr.with(t, y));
+            self.buff_len[lane] += u64::from(is_value & !is_short & !is_full);
+        }
+    }
+}
 
 impl Detector {
     pub fn new(series: usize, buffer: usize, f_test: FTest) -> Self {
-        let (curr, buff_len) = (vec![Line::default(); series], vec![0; series]);
-        Self { buffer, f_test, curr, buff_len, broken: Vec::new() }
+        let groups = vec![Group::default(); series.div_ceil(LANES)];
+        Self { isa: Isa::best(), buffer: buffer as u64, f_test, series, groups, broken: Vec::new() }
     }
 
     /// Closes a partition, `buff` included, just before the step `end`.
     fn close(&mut self, series: usize, end: u64, window: SeriesWindow<'_>) -> Option<Partition> {
-        let mut line = std::mem::take(&mut self.curr[series]);
-        let buff = end - u64::from(std::mem::take(&mut self.buff_len[series]))..end;
-        window.points(series, buff).for_each(|(t, y)| line.add(t, y));
+        let (group, lane) = (&mut self.groups[series / LANES], series % LANES);
+        let (mut line, buff_len) =
+            (group.curr.get(lane), std::mem::take(&mut group.buff_len[lane]));
+        group.curr.set(lane, Line::default());
+        window.points(series, end - buff_len..end).for_each(|(t, y)| line.add(t, y));
         let series = window.first_series() + series;
         (line.count > 0).then(|| Partition { series, first_step: end - line.count, line })
     }
@@ -33,74 +67,68 @@ impl Detector {
 impl Partitioner for Detector {
     fn test(&mut self, window: SeriesWindow<'_>) -> &[u32] {
         self.broken.clear();
-        if window.newest() + 1 < 2 * self.buffer as u64 {
+        if window.newest() + 1 < 2 * self.buffer {
             return &self.broken;
         }
         self.f_test.prepare(window.row(window.newest()).1);
-        let steps = window.latest(self.buffer);
-        let times = Line::through(steps.clone().map(|step| (window.row(step).0, 0.0)));
-        let oldest = window.row(steps.start).1;
-        for (batch, first_y) in oldest.chunks(BATCH).enumerate() {
-            let (mut sum_dy, mut sty) = ([0.0; BATCH], [0.0; BATCH]);
-            for step in steps.clone().skip(1) {
-                let (t, values) = window.row(step);
-                let centred_t = (t - times.first_t) - times.mean_dt;
-                let changes = values[batch * BATCH..].iter().zip(first_y).map(|(y, y0)| y - y0);
-                for ((dy, sum_dy), sty) in changes.zip(&mut sum_dy).zip(&mut sty) {
-                    *sum_dy += dy;
-                    *sty += centred_t * dy;
-                }
-            }
-            for (lane, &first_y) in first_y.iter().enumerate() {
-                let series = batch * BATCH + lane;
-                if self.buff_len[series] as usize + 1 < self.buffer {
-                    continue;
-                }
-                let curr = &self.curr[series];
-                let count = curr.count + times.count;
-                let mean_dy = sum_dy[lane] / self.buffer as f64;
-                let gain =
-                    curr.gain_from_splitting(&Line { first_y, mean_dy, sty: sty[lane], ..times });
-                if self.f_test.might_reject(gain, curr.rss, count) {
-                    let buff = window.line(series, steps.clone());
-                    if self.f_test.rejects(Evidence::default().with(curr, &buff), count) {
-                        self.broken.push(series as u32);
+        let buff = window.buff(self.buffer as usize);
+        self.isa.run(
+            #[inline(always)]
+            || {
+                for (number, Group { curr, buff_len }) in self.groups.iter().enumerate() {
+                    let (buffs, mut suspects) = (buff.lines(number), 0u32);
+                    for (lane, buff_len) in buff_len.iter().enumerate() {
+                        let might = self.f_test.might_reject(&curr.get(lane), &buffs.get(lane));
+                        suspects |= u32::from(might & (buff_len + 1 == self.buffer)) << lane;
+                    }
+                    while suspects != 0 {
+                        let lane = suspects.trailing_zeros() as usize;
+                        suspects &= suspects - 1;
+                        let (series, curr) = (number * LANES + lane, curr.get(lane));
+                        let evidence = Evidence::default().with(&curr, &buffs.get(lane));
+                        if series < self.series
+                            && self.f_test.rejects(evidence, curr.count + self.buffer)
+                        {
+                            self.broken.push(series as u32);
+                        }
                     }
                 }
-            }
-        }
+            },
+        );
         &self.broken
     }
 
     fn commit(&mut self, window: SeriesWindow<'_>, closed: &mut Vec<Partition>) {
-        let newest = window.newest();
-        let (new_t, new) = window.row(newest);
-        let buff_start = (newest + 1).saturating_sub(self.buffer as u64);
-        let (old_t, old) = window.row(buff_start);
+        let (newest, buffer) = (window.newest(), self.buffer);
+        let buff_start = (newest + 1).saturating_sub(buffer);
+        let ((new_t, new), (old_t, _)) = (window.row(newest), window.row(buff_start));
         self.f_test.commit(new);
-        let broken = std::mem::take(&mut self.broken);
-        let mut upcoming = broken.iter().peekable();
-        for series in 0..self.curr.len() {
-            if upcoming.next_if_eq(&&(series as u32)).is_some() {
-                self.buff_len[series] = 0;
-                closed.extend(self.close(series, buff_start, window));
-                self.curr[series] = window.line(series, buff_start..newest + 1);
-            } else if new[series].is_nan() {
-                closed.extend(self.close(series, newest, window));
-            } else if self.curr[series].count < self.buffer as u64 {
-                self.curr[series].add(new_t, new[series]);
-            } else if self.buff_len[series] as usize + 1 < self.buffer {
-                self.buff_len[series] += 1;
-            } else {
-                self.curr[series].add(old_t, old[series]);
-            }
+        // `buff` becomes `curr`, but for the newest step, which all series take below.
+        for nth in 0..self.broken.len() {
+            let series = self.broken[nth] as usize;
+            self.groups[series / LANES].buff_len[series % LANES] = 0;
+            closed.extend(self.close(series, buff_start, window));
+            self.groups[series / LANES]
+                .curr
+                .set(series % LANES, window.line(series, buff_start..newest));
         }
-        self.broken = broken;
+        for series in (0..self.series).filter(|&series| new[series].is_nan()) {
+            closed.extend(self.close(series, newest, window));
+        }
+        let values = window.lanes(newest).iter().zip(window.lanes(buff_start));
+        self.isa.run(
+            #[inline(always)]
+            || {
+                for (group, (new, old)) in self.groups.iter_mut().zip(values) {
+                    group.advance(buffer, (new_t, new), (old_t, old));
+                }
+            },
+        );
     }
 
     fn finish(&mut self, window: SeriesWindow<'_>, closed: &mut Vec<Partition>) {
-        for series in 0..self.curr.len() {
-            closed.extend(self.close(series, window.newest() + 1, window));
-        }
+        closed.extend(
+            (0..self.series).filter_map(|series| self.close(series, window.newest() + 1, window)),
+        );
     }
 }

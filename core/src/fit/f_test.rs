@@ -1,4 +1,5 @@
 use super::Line;
+use super::lanes::LANES;
 
 /// The paper's second tuning parameter: a variance below which changes are ignored.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,19 +31,18 @@ pub(super) struct Evidence {
     gain: f64,
     rss2: f64,
     rounding_noise: f64,
-    pub series: usize,
 }
 
 impl Evidence {
+    #[inline]
     pub fn with(self, curr: &Line, buff: &Line) -> Self {
-        let both = curr.joined(buff);
+        let (gain, both) = curr.join(buff);
         let noise = both.count as f64 * (8.0 * f64::EPSILON * both.mean_y()).powi(2)
             + 16.0 * f64::EPSILON * both.syy();
         Self {
-            gain: self.gain + curr.gain_from_splitting(buff),
+            gain: self.gain + gain,
             rss2: self.rss2 + curr.rss + buff.rss,
             rounding_noise: self.rounding_noise + noise,
-            series: self.series + 1,
         }
     }
 }
@@ -59,11 +59,15 @@ impl FTest {
     /// Sets delta2 for a step that may yet be retried.
     pub(super) fn prepare(&mut self, values: &[f64]) {
         if self.setting == Delta2::Auto {
-            let spans = self.ranges.iter().zip(values).map(|(&range, &y)| {
-                let [low, high] = widened(range, y);
-                high - low
-            });
-            let widest = spans.fold(0.0, |widest, span| if span > widest { span } else { widest });
+            // Several maxima, so that each comparison need not wait for the last.
+            let mut widest = [0.0; LANES];
+            for (ranges, values) in self.ranges.chunks(LANES).zip(values.chunks(LANES)) {
+                for ((&range, &y), widest) in ranges.iter().zip(values).zip(&mut widest) {
+                    let [low, high] = widened(range, y);
+                    *widest = if high - low > *widest { high - low } else { *widest };
+                }
+            }
+            let widest = widest.into_iter().fold(0.0, f64::max);
             self.delta2 = (Delta2::AUTO_SHARE * widest).powi(2);
         }
     }
@@ -74,18 +78,21 @@ impl FTest {
         }
     }
 
-    /// False for nearly every series, without a power: `exp(x) - 1` is never below `x`.
-    #[inline]
-    pub(super) fn might_reject(&self, gain: f64, least_rss2: f64, count: u64) -> bool {
-        let count = count as f64;
-        gain * (count - 4.0) > (least_rss2 + self.delta2 * count) * self.strictness
+    /// False for nearly every series, without a power: the first terms of `exp(x) - 1` are below it.
+    #[inline(always)]
+    pub(super) fn might_reject(&self, curr: &Line, buff: &Line) -> bool {
+        let count = curr.steps() + buff.steps();
+        let x = self.strictness / (count - 4.0);
+        let least_critical = x * (1.0 + x / 2.0 * (1.0 + x / 4.0));
+        curr.gain_from_splitting(buff)
+            > (curr.rss + buff.rss + self.delta2 * count) * least_critical
     }
 
     /// `count` is the number of steps in `curr` and `buff` together.
     pub(super) fn rejects(&self, evidence: Evidence, count: u64) -> bool {
         let count = count as f64;
         let critical = (self.strictness / (count - 4.0)).exp_m1();
-        let inflated_rss2 = evidence.rss2 + self.delta2 * count * evidence.series as f64;
+        let inflated_rss2 = evidence.rss2 + self.delta2 * count;
         evidence.gain > inflated_rss2 * critical && evidence.gain > evidence.rounding_noise
     }
 }

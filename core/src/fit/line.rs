@@ -24,27 +24,39 @@ impl Line {
         line
     }
 
-    #[inline]
     pub fn add(&mut self, t: f64, y: f64) {
-        if self.count == 0 {
-            *self = Self { count: 1, first_t: t, first_y: y, ..Self::default() };
-            return;
-        }
-        let dt = (t - self.first_t) - self.mean_dt;
-        let dy = (y - self.first_y) - self.mean_dy;
-        let share = 1.0 / (self.count + 1) as f64;
+        *self = self.with(t, y);
+    }
+
+    /// This and the other inlined methods have no branch, so that loops over lines vectorise.
+    #[inline(always)]
+    pub(super) fn with(&self, t: f64, y: f64) -> Self {
+        let first_t = if self.count == 0 { t } else { self.first_t };
+        let first_y = if self.count == 0 { y } else { self.first_y };
+        let (dt, dy) = ((t - first_t) - self.mean_dt, (y - first_y) - self.mean_dy);
+        let share = 1.0 / (self.steps() + 1.0);
         let weight = 1.0 - share;
         let stt = self.stt + weight * dt * dt;
-        if self.stt > 0.0 {
-            // Growing the RSS by each point's own miss avoids subtracting two large sums.
-            let miss = dy - self.sty / self.stt * dt;
-            self.rss += weight * (self.stt / stt) * miss * miss;
+        // Growing the RSS by each point's own miss avoids subtracting two large sums.
+        let miss = dy - self.slope() * dt;
+        let more_rss = weight * (self.stt / stt) * miss * miss;
+        Self {
+            count: self.count + 1,
+            first_t,
+            first_y,
+            mean_dt: self.mean_dt + dt * share,
+            mean_dy: self.mean_dy + dy * share,
+            stt,
+            sty: self.sty + weight * dt * dy,
+            rss: self.rss + if self.stt > 0.0 { more_rss } else { 0.0 },
         }
-        self.count += 1;
-        self.mean_dt += dt * share;
-        self.mean_dy += dy * share;
-        self.stt = stt;
-        self.sty += weight * dt * dy;
+    }
+
+    /// The count, converted in a way that every instruction set can vectorise.
+    #[inline(always)]
+    pub(super) fn steps(&self) -> f64 {
+        const TWO_TO_52: f64 = (1u64 << 52) as f64;
+        f64::from_bits(TWO_TO_52.to_bits() | self.count) - TWO_TO_52
     }
 
     pub fn mean_t(&self) -> f64 {
@@ -55,8 +67,10 @@ impl Line {
         self.first_y + self.mean_dy
     }
 
+    #[inline(always)]
     pub fn slope(&self) -> f64 {
-        if self.stt > 0.0 { self.sty / self.stt } else { 0.0 }
+        let slope = self.sty / self.stt;
+        if self.stt > 0.0 { slope } else { 0.0 }
     }
 
     pub fn intercept(&self) -> f64 {
@@ -74,7 +88,7 @@ impl Line {
 
     /// How much one line through both sets of points misses beyond what the two lines miss.
     /// Neither line's `rss` enters.
-    #[inline]
+    #[inline(always)]
     pub fn gain_from_splitting(&self, later: &Line) -> f64 {
         let (dt, dy, weight) = self.step_to(later);
         let slope =
@@ -86,30 +100,32 @@ impl Line {
         turn(self) + turn(later) + weight * (dy - slope * dt).powi(2)
     }
 
-    /// The line through both sets of points.
-    pub fn joined(&self, later: &Line) -> Line {
+    /// The gain from splitting, and the line through both sets of points.
+    #[inline(always)]
+    pub fn join(&self, later: &Line) -> (f64, Line) {
+        let gain = self.gain_from_splitting(later);
         let (dt, dy, weight) = self.step_to(later);
         let count = self.count + later.count;
         let share = later.count as f64 / count as f64;
-        Line {
+        let both = Line {
             count,
             mean_dt: self.mean_dt + dt * share,
             mean_dy: self.mean_dy + dy * share,
             stt: self.stt + later.stt + weight * dt * dt,
             sty: self.sty + later.sty + weight * dt * dy,
-            rss: self.rss + later.rss + self.gain_from_splitting(later),
+            rss: self.rss + later.rss + gain,
             ..*self
-        }
+        };
+        (gain, both)
     }
 
     /// From one centre to the other, and the weight of that step in the joined sums.
-    #[inline]
+    #[inline(always)]
     fn step_to(&self, later: &Line) -> (f64, f64, f64) {
-        let (first, second) = (self.count as f64, later.count as f64);
         (
             (later.first_t - self.first_t) + (later.mean_dt - self.mean_dt),
             (later.first_y - self.first_y) + (later.mean_dy - self.mean_dy),
-            first * second / (first + second),
+            self.steps() * later.steps() / (self.steps() + later.steps()),
         )
     }
 }

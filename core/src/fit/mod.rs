@@ -2,6 +2,7 @@
 
 mod detector;
 mod f_test;
+mod lanes;
 mod line;
 mod pooled;
 mod window;

@@ -1,4 +1,5 @@
 use super::f_test::Evidence;
+use super::lanes::LANES;
 use super::{FTest, Line, Partition, Partitioner, SeriesWindow};
 use std::ops::Range;
 
@@ -66,16 +67,19 @@ impl Partitioner for Pooled {
         }
         self.f_test.prepare(window.row(window.newest()).1);
         let (mut evidence, curr_len) = (Evidence::default(), self.curr_len());
-        for (series, curr) in self.curr.iter().enumerate() {
-            let buff = window.line(series, window.latest(self.buffer));
-            if curr.count == curr_len && !buff.mean_y().is_nan() {
-                evidence = evidence.with(curr, &buff);
-                self.broken.push(series as u32);
+        let buff = window.buff(self.buffer);
+        for (group, currs) in self.curr.chunks(LANES).enumerate() {
+            let buffs = buff.lines(group);
+            for (lane, curr) in currs.iter().enumerate() {
+                if curr.count == curr_len && !buffs.get(lane).mean_y().is_nan() {
+                    evidence = evidence.with(curr, &buffs.get(lane));
+                    self.broken.push((group * LANES + lane) as u32);
+                }
             }
         }
         let rejects = self.f_test.rejects(evidence, curr_len + self.buffer as u64);
         // If every series has had a gap, no test could ever reject again in this partition.
-        self.starts_anew = rejects || evidence.series == 0;
+        self.starts_anew = rejects || self.broken.is_empty();
         if !rejects {
             self.broken.clear();
         }

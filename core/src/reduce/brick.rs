@@ -2,12 +2,13 @@
 //! are added up column by column, and the columns are then shared out among the blocks.
 
 use super::axis::Segment;
-use super::kernels::{Columns, Isa, Rows};
+use super::kernels::{Columns, Rows};
 use super::moments::Moments;
 use super::plan::{BRICK_WIDTH, Brick};
 use super::source::{LEFT_OUT, Source};
 use super::sums::{Note, Part, Sink};
 use super::{Plan, Response, Transform};
+use crate::isa::Isa;
 use crate::mesh::{CellBox, Mesh, PieceView, Role, Scalar, is_excluded};
 use std::ops::Range;
 

@@ -5,39 +5,11 @@
 //! every node of a mixed cluster gets the same bits.
 
 use super::Transform;
+use super::folds::{Fold, Product, Sum, split};
+use crate::isa::{Isa, prefetch};
 use crate::mesh::{Array, CellBox};
+use std::array::from_fn;
 use std::ops::Range;
-
-/// An instruction set that this CPU has.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Isa(Set);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Set {
-    Baseline,
-    #[cfg(target_arch = "x86_64")]
-    Avx2,
-    #[cfg(target_arch = "x86_64")]
-    Avx512,
-}
-
-impl Isa {
-    /// From the narrowest to the widest.
-    pub fn available() -> Vec<Self> {
-        let sets = [
-            (Set::Baseline, true),
-            #[cfg(target_arch = "x86_64")]
-            (Set::Avx2, is_x86_feature_detected!("avx2")),
-            #[cfg(target_arch = "x86_64")]
-            (Set::Avx512, is_x86_feature_detected!("avx512f")),
-        ];
-        sets.into_iter().filter(|(_, present)| *present).map(|(set, _)| Self(set)).collect()
-    }
-
-    pub fn best() -> Self {
-        Self::available().pop().unwrap_or(Self(Set::Baseline))
-    }
-}
 
 /// A box of values whose rows are unbroken.
 #[derive(Clone, Copy)]
@@ -72,23 +44,13 @@ impl<'a, T: bytemuck::Pod> Rows<'a, T> {
 pub struct Columns {
     /// Sums or, for logarithms, products of mantissas.
     totals: Vec<f64>,
-    /// For logarithms, the sums of the biased exponents.
-    exponents: Vec<u64>,
-    rows: usize,
-}
-
-const MANTISSA: u64 = (1 << 52) - 1;
-const BIAS: u64 = 1023;
-
-/// A positive normal number as a mantissa in [1, 2) and a biased exponent.
-#[inline(always)]
-fn split(value: f64) -> (f64, u64) {
-    (f64::from_bits(value.to_bits() & MANTISSA | BIAS << 52), value.to_bits() >> 52)
+    /// For logarithms, the sums of the exponents.
+    exponents: Vec<i64>,
 }
 
 impl Columns {
     pub fn new(width: usize) -> Self {
-        Self { totals: vec![0.0; width], exponents: vec![0; width], rows: 0 }
+        Self { totals: vec![0.0; width], exponents: vec![0; width] }
     }
 
     /// Replaces the columns with those of at most 1,000 rows. Returns false if they are of no
@@ -100,127 +62,99 @@ impl Columns {
         rows: Rows<'_, T>,
         transform: Transform,
     ) -> bool {
-        #[cfg(target_arch = "x86_64")]
-        #[target_feature(enable = "avx2")]
-        fn avx2<T: Copy + Into<f64>>(
-            to: &mut Columns,
-            rows: Rows<'_, T>,
-            transform: Transform,
-        ) -> bool {
-            to.add_inline(rows, transform)
-        }
-        #[cfg(target_arch = "x86_64")]
-        #[target_feature(enable = "avx512f")]
-        fn avx512<T: Copy + Into<f64>>(
-            to: &mut Columns,
-            rows: Rows<'_, T>,
-            transform: Transform,
-        ) -> bool {
-            to.add_inline(rows, transform)
-        }
-        match isa.0 {
-            Set::Baseline => self.add_inline(rows, transform),
-            // SAFETY: an `Isa` is only ever made for a set that the CPU was found to have.
-            #[cfg(target_arch = "x86_64")]
-            Set::Avx2 => unsafe { avx2(self, rows, transform) },
-            // SAFETY: as above.
-            #[cfg(target_arch = "x86_64")]
-            Set::Avx512 => unsafe { avx512(self, rows, transform) },
-        }
+        isa.run(
+            #[inline(always)]
+            || match transform {
+                Transform::Plain => self.sweep(rows, Sum),
+                Transform::Log { floor: None } => self.multiply(rows, |value| value),
+                Transform::Log { floor: Some(floor) } => self.multiply(
+                    rows,
+                    #[inline(always)]
+                    |value| {
+                        if (value < floor) & (value > f64::NEG_INFINITY) { floor } else { value }
+                    },
+                ),
+            },
+        )
     }
 
     #[inline(always)]
-    fn add_inline<T: Copy + Into<f64>>(&mut self, rows: Rows<'_, T>, transform: Transform) -> bool {
+    fn multiply<T: Copy + Into<f64>>(
+        &mut self,
+        rows: Rows<'_, T>,
+        raise: impl Fn(f64) -> f64 + Copy,
+    ) -> bool {
+        let is_ordinary = self.sweep(rows, Product::<_, true>(raise))
+            || self.sweep(rows, Product::<_, false>(raise));
+        for (product, sum) in self.totals[..rows.size[0]].iter_mut().zip(&mut self.exponents) {
+            let (mantissa, exponent) = split(*product);
+            (*product, *sum) = (mantissa, *sum + exponent);
+        }
+        is_ordinary
+    }
+
+    /// Returns whether every column's total is finite.
+    #[inline(always)]
+    fn sweep<T: Copy + Into<f64>, F: Fold>(&mut self, rows: Rows<'_, T>, fold: F) -> bool {
         let width = rows.size[0];
-        self.rows = rows.size[1] * rows.size[2];
-        match transform {
-            Transform::Plain => {
-                self.totals[..width].fill(0.0);
-                self.sweep(rows, Sum);
-                self.totals[..width].iter().fold(true, |finite, sum| finite & sum.is_finite())
-            }
-            Transform::Log { floor } => {
-                self.totals[..width].fill(1.0);
-                self.exponents[..width].fill(0);
-                match floor {
-                    Some(floor) => self.sweep(rows, Product(Floor(floor))),
-                    None => self.sweep(rows, Product(NoFloor)),
+        self.totals[..width].fill(F::START);
+        self.exponents[..width].fill(0);
+        let mut plane = 0;
+        while plane < rows.size[2] {
+            let (runs, planes) = rows.groups_from(plane);
+            for (mut group, repeats) in runs {
+                for _ in 0..repeats {
+                    let mut x = self.strips::<16, T>(0, group, fold);
+                    if x < width {
+                        x = self.strips::<8, T>(x, group, fold);
+                        x = self.strips::<4, T>(x, group, fold);
+                        x = self.strips::<2, T>(x, group, fold);
+                        self.strips::<1, T>(x, group, fold);
+                    }
+                    group.start += rows.row_pitch;
                 }
-                let mut alarms = 0;
-                for (product, exponents) in self.totals[..width].iter_mut().zip(&mut self.exponents)
-                {
-                    let (mantissa, exponent) = split(*product);
-                    (*product, *exponents) = (mantissa, *exponents + exponent);
-                    alarms |= *exponents;
-                }
-                alarms < ALARM
             }
+            plane += planes;
         }
+        self.totals[..width].iter().fold(true, |finite, total| finite & total.is_finite())
     }
 
-    #[inline(always)]
-    fn sweep<T: Copy + Into<f64>>(&mut self, rows: Rows<'_, T>, fold: impl Fold) {
-        let [width, height, planes] = rows.size;
-        // Few rows at a time keep a wide tile's reads in order; a narrow tile's are anyway.
-        let group = if width * size_of::<T>() > 256 { 4 } else { height };
-        for plane in 0..planes {
-            let mut row = 0;
-            while row < height {
-                let values = &rows.values[plane * rows.plane_pitch + row * rows.row_pitch..];
-                let (count, pitch) = (group.min(height - row), rows.row_pitch);
-                let mut x = 0;
-                self.strips::<16, T>(&mut x, width, values, count, pitch, fold);
-                if x < width {
-                    self.strips::<8, T>(&mut x, width, values, count, pitch, fold);
-                    self.strips::<4, T>(&mut x, width, values, count, pitch, fold);
-                    self.strips::<2, T>(&mut x, width, values, count, pitch, fold);
-                    self.strips::<1, T>(&mut x, width, values, count, pitch, fold);
-                }
-                row += count;
-            }
-        }
-    }
-
-    /// Folds `count` rows into the columns from `x` on, `N` at a time, while that many are left.
+    /// Folds the columns from `x` on, `N` at a time while that many are left. Returns the next.
     #[inline(always)]
     fn strips<const N: usize, T: Copy + Into<f64>>(
         &mut self,
-        x: &mut usize,
-        width: usize,
-        values: &[T],
-        count: usize,
-        pitch: usize,
+        mut x: usize,
+        group: Group<'_, T>,
         fold: impl Fold,
-    ) {
-        while *x + N <= width {
-            let strip = |row: usize| -> [f64; N] {
-                let strip: &[T; N] = values[row * pitch + *x..].first_chunk().expect("in the tile");
-                std::array::from_fn(|lane| strip[lane].into())
-            };
-            let totals = self.totals[*x..].first_chunk_mut().expect("the tile is not too wide");
-            let exponents = self.exponents[*x..].first_chunk_mut().expect("as above");
-            fold.fold::<N>(totals, exponents, count, strip);
-            *x += N;
+    ) -> usize {
+        while x + N <= group.width {
+            let totals = self.totals[x..].first_chunk_mut().expect("the tile is not too wide");
+            let exponents = self.exponents[x..].first_chunk_mut().expect("as above");
+            fold.fold::<N>(
+                totals,
+                exponents,
+                group.count,
+                #[inline(always)]
+                |row| group.strip(row, x),
+            );
+            x += N;
         }
+        x
     }
 
     #[inline]
     pub fn sum(&self, columns: Range<usize>) -> f64 {
-        let (fours, rest) = self.totals[columns].as_chunks::<4>();
-        let sums =
-            fours.iter().fold([0.0; 4], |sums, four| std::array::from_fn(|i| sums[i] + four[i]));
-        (sums[0] + sums[1]) + (sums[2] + sums[3]) + rest.iter().sum::<f64>()
+        in_four_lanes(&self.totals[columns], 0.0, |a, b| a + b)
     }
 
     /// Takes one logarithm for hundreds of columns.
     #[inline]
     pub fn sum_of_logs(&self, columns: Range<usize>) -> f64 {
-        let bias = (columns.len() * (self.rows + 1)) as i64 * BIAS as i64;
-        let mut exponent = self.exponents[columns.clone()].iter().sum::<u64>() as i64 - bias;
-        let mut product = 1.0;
+        let (mut product, mut exponent) =
+            (1.0, self.exponents[columns.clone()].iter().sum::<i64>());
         for mantissas in self.totals[columns].chunks(512) {
-            let (mantissa, biased) = split(product * mantissas.iter().product::<f64>());
-            (product, exponent) = (mantissa, exponent + biased as i64 - BIAS as i64);
+            let (mantissa, more) = split(product * in_four_lanes(mantissas, 1.0, |a, b| a * b));
+            (product, exponent) = (mantissa, exponent + more);
         }
         // Centred on 1, so that nothing cancels when the logarithms sum to almost nothing.
         if product > std::f64::consts::SQRT_2 {
@@ -230,88 +164,69 @@ impl Columns {
     }
 }
 
-trait Fold: Copy {
-    fn fold<const N: usize>(
-        self,
-        totals: &mut [f64; N],
-        exponents: &mut [u64; N],
-        rows: usize,
-        strip: impl Fn(usize) -> [f64; N],
-    );
+/// Combines values in four chains, which do not wait for each other.
+#[inline(always)]
+fn in_four_lanes(values: &[f64], start: f64, combine: impl Fn(f64, f64) -> f64) -> f64 {
+    let (fours, rest) = values.as_chunks::<4>();
+    let [a, b, c, d] =
+        fours.iter().fold([start; 4], |lanes, four| from_fn(|i| combine(lanes[i], four[i])));
+    rest.iter().fold(combine(combine(a, b), combine(c, d)), |total, &value| combine(total, value))
 }
 
+/// Rows of a tile that are folded together.
 #[derive(Clone, Copy)]
-struct Sum;
+struct Group<'a, T> {
+    values: &'a [T],
+    start: usize,
+    width: usize,
+    count: usize,
+    pitch: usize,
+    /// From each value to the one that is prefetched when it is read.
+    ahead: usize,
+}
 
-impl Fold for Sum {
+impl<'a, T> Rows<'a, T> {
+    /// The groups that take in one plane or more, each with how often it moves on a row, and
+    /// the number of those planes.
+    ///
+    /// Memory is fastest read in order. So a wide tile's groups are four rows that lie far apart,
+    /// which make four orderly streams. A narrow tile's group is a whole plane.
     #[inline(always)]
-    fn fold<const N: usize>(
-        self,
-        totals: &mut [f64; N],
-        _: &mut [u64; N],
-        rows: usize,
-        strip: impl Fn(usize) -> [f64; N],
-    ) {
-        let mut sums = [0.0; N];
-        for row in 0..rows {
-            sums.iter_mut().zip(strip(row)).for_each(|(sum, value)| *sum += value);
+    fn groups_from(&self, plane: usize) -> ([(Group<'a, T>, usize); 2], usize) {
+        let Self { values, size: [width, height, planes], row_pitch, plane_pitch } = *self;
+        let ahead = 512 / size_of::<T>();
+        let rows = |first: usize, count, pitch| Group {
+            values,
+            start: plane * plane_pitch + first * row_pitch,
+            width,
+            count,
+            pitch,
+            ahead,
+        };
+        let quarter = height / 4;
+        if width * size_of::<T>() <= 256 {
+            let ahead = if planes > 1 { plane_pitch } else { height * row_pitch };
+            ([(Group { ahead, ..rows(0, height, row_pitch) }, 1), (rows(0, 0, 0), 0)], 1)
+        } else if plane + 4 <= planes {
+            ([(rows(0, 4, plane_pitch), height), (rows(0, 0, 0), 0)], 4)
+        } else {
+            ([(rows(0, 4, quarter * row_pitch), quarter), (rows(4 * quarter, 1, 0), height % 4)], 1)
         }
-        totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
     }
 }
 
-/// The logarithm of a product is that of its mantissas' product plus its exponents' sum.
-#[derive(Clone, Copy)]
-struct Product<R>(R);
-
-/// Set in a column's exponents, far above any true sum, by a value that cannot be split.
-const ALARM: u64 = 1 << 62;
-
-impl<R: Raise> Fold for Product<R> {
+impl<T: Copy + Into<f64>> Group<'_, T> {
     #[inline(always)]
-    fn fold<const N: usize>(
-        self,
-        totals: &mut [f64; N],
-        exponents: &mut [u64; N],
-        rows: usize,
-        strip: impl Fn(usize) -> [f64; N],
-    ) {
-        let (mut products, mut sums, mut out_of_range) = (*totals, *exponents, [0u64; N]);
-        for row in 0..rows {
-            let values = strip(row);
-            for lane in 0..N {
-                let (mantissa, exponent) = split(self.0.raise(values[lane]));
-                products[lane] *= mantissa;
-                sums[lane] += exponent;
-                // One of the two wraps for zero, subnormals, infinity, NaN and a sign bit.
-                out_of_range[lane] |= exponent.wrapping_sub(1) | (2 * BIAS).wrapping_sub(exponent);
-            }
+    fn strip<const N: usize>(&self, row: usize, x: usize) -> [f64; N] {
+        let strip: &[T; N] =
+            self.values[self.start + row * self.pitch + x..].first_chunk().expect("in the tile");
+        for line in 0..size_of_val(strip).div_ceil(64) {
+            prefetch(strip.as_ptr().wrapping_add(self.ahead).wrapping_byte_add(64 * line));
         }
-        *totals = products;
-        *exponents = std::array::from_fn(|lane| sums[lane] | out_of_range[lane] & ALARM);
-    }
-}
-
-trait Raise: Copy {
-    fn raise(self, value: f64) -> f64;
-}
-
-#[derive(Clone, Copy)]
-struct NoFloor;
-
-impl Raise for NoFloor {
-    #[inline(always)]
-    fn raise(self, value: f64) -> f64 {
-        value
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Floor(f64);
-
-impl Raise for Floor {
-    #[inline(always)]
-    fn raise(self, value: f64) -> f64 {
-        if (value < self.0) & (value > f64::NEG_INFINITY) { self.0 } else { value }
+        let mut values = [0.0; N];
+        for lane in 0..N {
+            values[lane] = strip[lane].into();
+        }
+        values
     }
 }

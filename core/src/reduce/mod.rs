@@ -6,6 +6,7 @@
 mod axis;
 mod blocks;
 mod brick;
+mod folds;
 pub mod kernels;
 mod moments;
 mod plan;

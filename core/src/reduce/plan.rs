@@ -88,10 +88,12 @@ impl Plan {
     }
 
     fn add_bricks(&mut self, own: &OwnPiece, cells: CellBox, cuts: Range<usize>) {
-        let [nx, ny, _] = cells.size();
+        let [nx, ny, nz] = cells.size();
         let width = nx.min(BRICK_WIDTH);
         let rows = (BRICK_CELLS / width).min(BRICK_ROWS);
-        let step = [width, rows.min(ny), rows / rows.min(ny)];
+        // Deep rather than tall, so that fewer edges of blocks cut it into small tiles.
+        let height = (rows / nz).max(32).min(ny);
+        let step = [width, height, rows / height];
         let bricks = CellBox::whole(from_fn(|axis| cells.size()[axis].div_ceil(step[axis])));
         for brick in bricks.cells().filter(|_| !cuts.is_empty()) {
             let low: [usize; 3] = from_fn(|axis| cells.low[axis] + brick[axis] * step[axis]);

@@ -51,7 +51,8 @@ impl Ray {
         }
         let miss = (y - self.anchor) - self.slope * u;
         let suu = self.suu + u * u;
-        let (kept, turn) = if suu > 0.0 { (self.suu / suu, u / suu) } else { (1.0, 0.0) };
+        let per_suu = 1.0 / suu;
+        let (kept, turn) = if suu > 0.0 { (self.suu * per_suu, u * per_suu) } else { (1.0, 0.0) };
         let (slope, rss) = (self.slope + miss * turn, self.rss + kept * miss * miss);
         Self { slope, suu, rss, count: self.count + 1, ..self }
     }
