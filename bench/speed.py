@@ -3,6 +3,7 @@
 import itertools
 import json
 import re
+import shutil
 import statistics
 import subprocess
 import sys
@@ -156,37 +157,29 @@ def detector(_: Path) -> None:
 
 
 def compare_writers(scratch: Path, name: str, grid: Any, compressor: str) -> None:
-    writer, ours = vtkXMLImageDataWriter(), []
+    writer, own, theirs = vtkXMLImageDataWriter(), [], []
     writer.SetInputData(grid)
     writer.EncodeAppendedDataOff()
     writer.SetCompressorType({"none": 0, "zlib": 1, "lz4": 2}[compressor])
-    names = (scratch / f"{name}-{compressor}-{number}" for number in itertools.count())
-
-    def write_ours() -> None:
-        output = {"directory": next(names), "compressor": compressor}
+    output = {"directory": scratch / "run", "compressor": compressor}
+    writer.SetFileName(str(scratch / "vtk.vti"))
+    for _ in range(7):
         adaptor = keystep.Adaptor({"responses": [{"field": "p"}], "output": output})
         adaptor.step(grid, 0)
         adaptor.finalize()
-        ours.append(output["directory"])
-
-    def write_theirs() -> None:
-        writer.SetFileName(f"{next(names)}.vti")
-        writer.Write()
-
-    theirs = medians(write_ours, write_theirs, rounds=5)[1]
-    own = statistics.median(
-        show(Path(run))["launches"][0]["seconds"]["write_in_background"] for run in ours
-    )
-    sizes = [
-        path.stat().st_size / 1e6
-        for path in (*Path(ours[0]).rglob("*.vti"), Path(writer.GetFileName()))
-    ]
+        own.append(show(scratch / "run")["launches"][0]["seconds"]["write_in_background"])
+        own_size = next((scratch / "run").rglob("*.vti")).stat().st_size
+        shutil.rmtree(scratch / "run")
+        theirs += medians(writer.Write, rounds=1)
+        their_size = (scratch / "vtk.vti").stat().st_size
+        (scratch / "vtk.vti").unlink()
+    own_time, their_time = statistics.median(own), statistics.median(theirs)
     row(
         f"{name}, {compressor}",
-        f"{own * 1e3:.0f} ms, {sizes[0]:.3f} MB",
-        f"{theirs * 1e3:.0f} ms, {sizes[1]:.3f} MB",
-        f"{own / theirs:.2f}",
-        f"{sizes[0] / sizes[1]:.3f}",
+        f"{own_time * 1e3:.0f} ms, {own_size / 1e6:.3f} MB",
+        f"{their_time * 1e3:.0f} ms, {their_size / 1e6:.3f} MB",
+        f"{own_time / their_time:.2f}",
+        f"{own_size / their_size:.3f}",
     )
 
 

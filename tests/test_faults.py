@@ -80,6 +80,11 @@ def test_the_first_step_that_is_not_finite_is_saved_at_once(out, odd):
     np.testing.assert_array_equal(in_paraview(out)[3]["p"][3], odd)
 
 
+def test_the_step_with_nan_is_on_disk_before_the_solver_can_die_of_it(out):
+    solve(out, nan=37, kill_after_step=37)
+    assert show(out)["saved"][-1]["reason"] == "non-finite" and 37 in listed(out)
+
+
 def test_a_solver_that_traps_nan_survives_its_ghost_cells_and_empty_blocks(out):
     beyond = {"field": "p", "region": {"min": [0, 0], "max": [64, 8]}, "blocks": [2, 1]}
     (report,) = solve(out, beyond, trap=True)

@@ -1,5 +1,8 @@
 //! Vector instructions, chosen at run time. All of this crate's `unsafe` is here.
 
+/// How many series are worked on together: the doubles in the widest register.
+pub(crate) const LANES: usize = 8;
+
 /// An instruction set that this CPU has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Isa(Set);

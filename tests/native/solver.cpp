@@ -53,7 +53,7 @@ Tile make_tile(int number, long step) {
       const double x = tile.patch.origin[0] + (static_cast<double>(i) + 0.5) * width;
       const double y = tile.patch.origin[1] + (static_cast<double>(j) + 0.5) * width;
       const bool is_ghost = i == 0 || j == 0 || i > cells || j > cells;
-      tile.p.push_back(is_ghost ? NAN : pressure(x, y, step));
+      tile.p.push_back(is_ghost || is_during("nan", step) ? NAN : pressure(x, y, step));
       tile.q.push_back(1e6 + x * y);
     }
   }

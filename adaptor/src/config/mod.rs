@@ -155,7 +155,7 @@ keyword!(Transform: None "none", Log "log");
 keyword!(AxisName: Time "time", Cycle "cycle");
 keyword!(RuleName: Any "any", Quorum "quorum", Pooled "pooled", Error "error");
 keyword!(WhenName: Breakpoint "breakpoint", Detection "detection");
-keyword!(Compressor: None "none", Lz4 "lz4", Zlib "zlib");
+keyword!(Compressor: Lz4 "lz4", None "none", Zlib "zlib");
 
 impl From<AxisName> for Axis {
     fn from(name: AxisName) -> Self {
@@ -190,6 +190,11 @@ impl ConfigText {
         }
         let text = syntax::plain_json(&crate::text::decode(bytes), label)?;
         Ok(Self { label: label.into(), text })
+    }
+
+    /// A config from the run record. With its defaults it may be larger than a file may be.
+    pub(crate) fn stored(label: String, json: &serde_json::Value) -> Self {
+        Self { label, text: json.to_string() }
     }
 
     pub fn parse(&self) -> Result<Config> {

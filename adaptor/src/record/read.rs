@@ -371,8 +371,7 @@ fn read_launch(directory: &Path, number: usize) -> Result<Option<(Launch, Config
         return Err(Error::cannot("read", &path)(why));
     }
     let launch: Launch = serde_json::from_value(json).map_err(Error::cannot("read", &path))?;
-    let config =
-        ConfigText::new(&path.display().to_string(), launch.config.to_string().as_bytes())?;
+    let config = ConfigText::stored(path.display().to_string(), &launch.config);
     Ok(Some((launch, config.parse()?)))
 }
 

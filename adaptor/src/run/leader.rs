@@ -12,7 +12,7 @@ use crate::record::{Costs, Event, Fault, ResponseInfo, Saved, Step};
 use crate::{Error, Result};
 use keystep_core::mesh::Layout;
 use keystep_core::reduce::Sums;
-use keystep_core::save::{Clock, Events, Sample, Selector, Stamp, Tick};
+use keystep_core::save::{Clock, Events, Reason, Sample, Selector, Stamp, Tick};
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -137,6 +137,8 @@ impl Leader {
         self.record_step(step, &Step { stamp, bytes: tally.step_bytes as u64, non_finite });
         self.recent.retain(|(number, ..)| *number != step);
         self.recent.push_back((step, stamp, Arc::clone(layout)));
+        let must_settle =
+            last || self.events.saves.iter().any(|save| save.reason == Reason::NonFinite);
         let saves = self.take_events(step);
         self.recent.retain(|(number, ..)| *number >= held_from);
         let is_holding = self.is_holding;
@@ -145,7 +147,7 @@ impl Leader {
             step,
             held_from,
             is_holding,
-            is_last: last,
+            must_settle,
             saves,
             ..Verdict::default()
         }

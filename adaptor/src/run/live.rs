@@ -74,11 +74,13 @@ impl Live {
                 AtHand { mesh, layout, held_bytes, callers_bytes: input.extra_bytes * self.lag };
             self.saver.follow(&verdict, Some(&at_hand), &mut self.watch);
         }
-        if verdict.is_last {
+        if verdict.must_settle {
             self.settle_all(ranks);
         }
         let costs = (!verdict.saves.is_empty()).then(|| self.costs());
-        self.leader.iter_mut().for_each(|leader| leader.end_step(costs.clone(), verdict.is_last));
+        self.leader
+            .iter_mut()
+            .for_each(|leader| leader.end_step(costs.clone(), verdict.must_settle));
         self.watch.lap(Phase::Record);
         let step = (verdict.action == Action::Take).then_some(verdict.step);
         Outcome { step, saved: verdict.saves, held_from: self.held_from }

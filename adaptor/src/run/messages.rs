@@ -46,8 +46,8 @@ pub(super) struct Verdict {
     pub step: u64,
     pub held_from: u64,
     pub is_holding: bool,
-    /// Wait for the saves now: the caller may never finalize.
-    pub is_last: bool,
+    /// Wait for the saves now: the solver may be about to end, or to die of its NaN.
+    pub must_settle: bool,
     pub share_faults: bool,
     /// A bit for each watched save that is now published or given up, and for each of the latter.
     pub settled: u32,
@@ -67,7 +67,7 @@ impl Verdict {
             self.step as i64,
             self.held_from as i64,
             self.is_holding.into(),
-            self.is_last.into(),
+            self.must_settle.into(),
             self.share_faults.into(),
             self.settled.into(),
             self.given_up.into(),
@@ -83,7 +83,7 @@ impl Verdict {
             step: words[1] as u64,
             held_from: words[2] as u64,
             is_holding: words[3] != 0,
-            is_last: words[4] != 0,
+            must_settle: words[4] != 0,
             share_faults: words[5] != 0,
             settled: words[6] as u32,
             given_up: words[7] as u32,

@@ -71,7 +71,7 @@ pub(super) struct Saver {
     timeout: Duration,
     /// The writer let a wait time out, and has finished nothing since. Nobody waits for it again.
     is_stalled: bool,
-    held: VecDeque<Held>,
+    held: Vec<Held>,
     spare: Vec<Snapshot>,
     returned: (mpsc::Sender<Snapshot>, mpsc::Receiver<Snapshot>),
     budget: usize,
@@ -112,7 +112,7 @@ impl Saver {
             }),
             writer: Worker::start("keystep-writer", ())?,
             is_stalled: false,
-            held: VecDeque::new(),
+            held: Vec::new(),
             spare: Vec::new(),
             returned: mpsc::channel(),
             budget,
@@ -162,47 +162,63 @@ impl Saver {
         watch: &mut Stopwatch,
     ) {
         let is_at_hand = |step: u64| at_hand.is_some() && step == verdict.step;
-        let first_new = self.tickets.len();
-        self.tickets.extend(verdict.saves.iter().map(|&(_, cycle)| (cycle, Arc::default())));
-        let tickets: Vec<_> =
-            self.tickets.range(first_new..).map(|(_, ticket)| Arc::clone(ticket)).collect();
-        let saves = || verdict.saves.iter().copied().zip(&tickets);
-
-        for (save, ticket) in saves().filter(|((step, _), _)| !is_at_hand(*step)) {
-            let held = self
-                .held
-                .iter()
-                .position(|held| held.step == save.0)
-                .and_then(|at| self.held.remove(at));
-            self.queue(
-                save,
-                held.ok_or_else(|| Error("there was no memory to hold it".into())),
-                ticket,
-                watch,
-            );
+        let (mut chosen, mut chosen_at_hand) = (Vec::new(), None);
+        for &save in &verdict.saves {
+            let ticket = Arc::<Ticket>::default();
+            self.tickets.push_back((save.1, Arc::clone(&ticket)));
+            if is_at_hand(save.0) {
+                chosen_at_hand = Some((save, ticket));
+            } else {
+                let held = self.held.extract_if(.., |held| held.step == save.0).next();
+                chosen.push((
+                    save,
+                    held.ok_or_else(|| Error("there was no memory to hold it".into())),
+                    ticket,
+                ));
+            }
         }
-        let (kept, done) =
-            self.held.drain(..).partition(|h| h.step >= verdict.held_from && !is_at_hand(h.step));
-        self.held = kept;
-        self.spare.extend(done.into_iter().map(|held: Held| held.snapshot));
+        let done =
+            self.held.extract_if(.., |held| held.step < verdict.held_from || is_at_hand(held.step));
+        self.spare.extend(done.map(|held| held.snapshot));
 
-        let Some(at_hand) = at_hand else { return };
-        match saves().find(|((step, _), _)| is_at_hand(*step)) {
-            // No copy fits the budget, so the solver waits while its own arrays are written.
-            Some((save, ticket)) if at_hand.held_bytes > self.budget => {
-                self.destination.write(save, at_hand.mesh, at_hand.layout, ticket);
-                watch.lap(Phase::Wait);
+        if let Some(at_hand) = at_hand {
+            // The writer would slow the copy down, so it starts later, unless it has to make room.
+            if !self.has_room(at_hand) {
+                chosen
+                    .drain(..)
+                    .for_each(|(save, held, ticket)| self.queue(save, held, &ticket, watch));
             }
-            Some((save, ticket)) => {
-                let copy = self.copy(verdict.step, at_hand, watch);
-                self.queue(save, copy, ticket, watch);
+            match chosen_at_hand {
+                // No copy fits the budget, so the solver waits while its own arrays are written.
+                Some((save, ticket)) if at_hand.held_bytes > self.budget => {
+                    self.destination.write(save, at_hand.mesh, at_hand.layout, &ticket);
+                    watch.lap(Phase::Wait);
+                }
+                Some((save, ticket)) => {
+                    chosen.push((save, self.copy(verdict.step, at_hand, watch), ticket))
+                }
+                None if verdict.step >= verdict.held_from => {
+                    let copy = self.copy(verdict.step, at_hand, watch);
+                    self.held.extend(copy.ok());
+                }
+                None => {}
             }
-            None if verdict.step >= verdict.held_from => {
-                let copy = self.copy(verdict.step, at_hand, watch);
-                self.held.extend(copy.ok());
-            }
-            None => {}
         }
+        chosen.into_iter().for_each(|(save, held, ticket)| self.queue(save, held, &ticket, watch));
+    }
+
+    /// What the caller's own held bytes leave of the budget.
+    fn budget_beside(&self, at_hand: &AtHand<'_>) -> usize {
+        self.budget.saturating_sub(at_hand.callers_bytes).max(at_hand.held_bytes)
+    }
+
+    fn has_room(&mut self, at_hand: &AtHand<'_>) -> bool {
+        let spare: usize = self.spare.iter().map(Snapshot::capacity).sum();
+        let most = self.budget_beside(at_hand) - at_hand.held_bytes + spare;
+        if self.allocated > most {
+            self.held.iter_mut().for_each(|held| self.allocated -= held.snapshot.give_back_slack());
+        }
+        self.allocated <= most
     }
 
     /// Waits for the queue for as long as bytes keep going out, then fails what is left.
@@ -251,18 +267,8 @@ impl Saver {
     }
 
     fn copy(&mut self, step: u64, at_hand: &AtHand<'_>, watch: &mut Stopwatch) -> Result<Held> {
-        let size = at_hand.held_bytes;
-        let budget = self.budget.saturating_sub(at_hand.callers_bytes).max(size);
-        let room = self.wait_until(|saver| {
-            let spare: usize = saver.spare.iter().map(Snapshot::capacity).sum();
-            if saver.allocated - spare + size > budget {
-                saver
-                    .held
-                    .iter_mut()
-                    .for_each(|held| saver.allocated -= held.snapshot.give_back_slack());
-            }
-            saver.allocated - spare + size <= budget
-        });
+        let (size, budget) = (at_hand.held_bytes, self.budget_beside(at_hand));
+        let room = self.wait_until(|saver| saver.has_room(at_hand));
         watch.lap(Phase::Wait);
         room?;
         let mut snapshot = self.spare.pop().unwrap_or_default();

@@ -1,7 +1,7 @@
 use super::f_test::Evidence;
-use super::lanes::{LANES, Lines};
+use super::lanes::Lines;
 use super::{FTest, Line, Partition, Partitioner, SeriesWindow};
-use crate::isa::Isa;
+use crate::isa::{Isa, LANES};
 
 /// Table 1 of the paper, for each series of a response on its own.
 ///
@@ -112,7 +112,10 @@ impl Partitioner for Detector {
                 .curr
                 .set(series % LANES, window.line(series, buff_start..newest));
         }
-        for series in (0..self.series).filter(|&series| new[series].is_nan()) {
+        let has_gaps = new.iter().fold(false, |found, value| found | value.is_nan());
+        for series in
+            (0..self.series).take_while(|_| has_gaps).filter(|&series| new[series].is_nan())
+        {
             closed.extend(self.close(series, newest, window));
         }
         let values = window.lanes(newest).iter().zip(window.lanes(buff_start));

@@ -1,5 +1,5 @@
 use super::Line;
-use super::lanes::LANES;
+use crate::isa::LANES;
 
 /// The paper's second tuning parameter: a variance below which changes are ignored.
 #[derive(Clone, Copy, Debug, PartialEq)]

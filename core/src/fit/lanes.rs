@@ -1,6 +1,5 @@
 use super::Line;
-
-pub(super) const LANES: usize = 8;
+use crate::isa::LANES;
 
 /// The lines of a few neighbouring series, laid out for vector registers.
 #[derive(Clone, Copy, Default)]

@@ -1,6 +1,6 @@
 use super::f_test::Evidence;
-use super::lanes::LANES;
 use super::{FTest, Line, Partition, Partitioner, SeriesWindow};
+use crate::isa::LANES;
 use std::ops::Range;
 
 /// Table 1 with one test for a whole response, on the RSS summed over its series. All of them

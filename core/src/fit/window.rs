@@ -1,5 +1,6 @@
 use super::Line;
-use super::lanes::{LANES, Lines};
+use super::lanes::Lines;
+use crate::isa::LANES;
 use std::ops::Range;
 
 /// The values of all series at the newest few steps.

@@ -54,7 +54,7 @@ impl Workbench {
             isa: Isa::best(),
             columns: Columns::new(BRICK_WIDTH),
             converted: Vec::new(),
-            rows: std::array::from_fn(|_| vec![0.0; BRICK_WIDTH + 1]),
+            rows: std::array::from_fn(|_| vec![0.0; BRICK_WIDTH]),
             counts: vec![0.0; BRICK_WIDTH],
         }
     }
@@ -83,8 +83,7 @@ impl Workbench {
                         })
                     }
                     (Some(source), None) => for_each_tile(brick, response, segments, |tile| {
-                        let is_plain =
-                            mask.is_none() && source.is_on_cells() && tile.cells.count() > 1;
+                        let is_plain = mask.is_none() && tile.cells.count() > 1;
                         if !(is_plain && self.average_quickly(tile, &source, sink)) {
                             self.average_carefully(tile, &source, mask, sink);
                         }
@@ -102,20 +101,29 @@ impl Workbench {
         source: &Source<'_>,
         sink: &mut impl Sink,
     ) -> bool {
-        let (isa, transform, size) = (self.isa, source.transform, tile.cells.size());
-        let in_place = source.array().and_then(|array| match array.scalar {
-            Scalar::F64 => {
-                Some(self.columns.add(isa, Rows::<f64>::of(array, tile.cells)?, transform))
-            }
-            Scalar::F32 => {
-                Some(self.columns.add(isa, Rows::<f32>::of(array, tile.cells)?, transform))
-            }
-            _ => None,
-        });
+        // Point values are transformed before they are averaged, so the kernel only adds them up.
+        let transform = if source.is_on_cells() { source.transform } else { Transform::Plain };
+        let (isa, size) = (self.isa, tile.cells.size());
+        let in_place =
+            source.array().filter(|_| source.is_on_cells()).and_then(|array| match array.scalar {
+                Scalar::F64 => {
+                    Some(self.columns.add(isa, Rows::<f64>::of(array, tile.cells)?, transform))
+                }
+                Scalar::F32 => {
+                    Some(self.columns.add(isa, Rows::<f32>::of(array, tile.cells)?, transform))
+                }
+                _ => None,
+            });
         let is_ordinary = in_place.unwrap_or_else(|| {
             self.converted.resize(self.converted.len().max(tile.cells.count()), 0.0);
-            for (start, row) in tile.cells.rows().zip(self.converted.chunks_mut(size[0])) {
-                source.load_raw(start, row);
+            let converted = &mut self.converted[..tile.cells.count()];
+            if source.is_on_cells() {
+                tile.cells
+                    .rows()
+                    .zip(converted.chunks_mut(size[0]))
+                    .for_each(|(start, row)| source.load_raw(start, row));
+            } else {
+                source.load(tile.cells, converted, &mut self.rows[2]);
             }
             self.columns.add(isa, Rows::packed(&self.converted, size), transform)
         });
@@ -201,7 +209,11 @@ impl Workbench {
     ) {
         let [rows @ .., spare] = &mut self.rows;
         let values = &mut rows[slot][..tile.width()];
-        source.load(start, values, spare);
+        source.load(
+            CellBox { low: start, high: [tile.cells.high[0], start[1] + 1, start[2] + 1] },
+            values,
+            spare,
+        );
         let flags = mask.and_then(|piece| Some((piece.array(Role::GhostFlags)?, piece.geometry)));
         if let Some((flags, _)) = flags {
             flags.load(start, &mut spare[..values.len()]);

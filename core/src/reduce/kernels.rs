@@ -104,7 +104,8 @@ impl Columns {
             let (runs, planes) = rows.groups_from(plane);
             for (mut group, repeats) in runs {
                 for _ in 0..repeats {
-                    let mut x = self.strips::<16, T>(0, group, fold);
+                    let mut x = self.strips::<32, T>(0, group, fold);
+                    x = self.strips::<16, T>(x, group, fold);
                     if x < width {
                         x = self.strips::<8, T>(x, group, fold);
                         x = self.strips::<4, T>(x, group, fold);

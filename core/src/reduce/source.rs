@@ -56,32 +56,42 @@ impl<'m> Source<'m> {
 
     fn load_transformed(&self, start: [usize; 3], values: &mut [f64]) {
         self.load_raw(start, values);
-        for value in values {
-            *value = match self.transform {
-                _ if !value.is_finite() => f64::NAN,
-                Transform::Plain => *value,
-                Transform::Log { floor: Some(floor) } => value.max(floor).ln(),
-                Transform::Log { floor: None } if *value > 0.0 => value.ln(),
-                Transform::Log { floor: None } => LEFT_OUT,
-            };
+        match self.transform {
+            Transform::Plain => {
+                values.iter_mut().for_each(|v| *v = if v.is_finite() { *v } else { f64::NAN })
+            }
+            Transform::Log { floor } => values.iter_mut().for_each(|value| {
+                // The logarithm of zero is `LEFT_OUT`.
+                *value =
+                    if value.is_finite() { value.max(floor.unwrap_or(0.0)).ln() } else { f64::NAN };
+            }),
         }
     }
 
-    /// The quantity in a row of cells. `spare` is longer than the row.
-    pub fn load(&self, start: [usize; 3], values: &mut [f64], spare: &mut [f64]) {
+    /// The quantity in a box of cells, x fastest. `spare` is scratch memory.
+    pub fn load(&self, cells: CellBox, values: &mut [f64], spare: &mut Vec<f64>) {
+        let rows = cells.rows().zip(values.chunks_mut(cells.size()[0]));
         if self.is_on_cells() {
-            self.load_transformed(start, values);
+            rows.for_each(|(start, row)| self.load_transformed(start, row));
         } else if let Geometry::Unstructured { .. } = self.piece.geometry {
-            self.average_listed_corners(start[0], values);
+            self.average_listed_corners(cells.low[0], values);
         } else {
-            let corners = self.piece.points_of(CellBox { low: start, high: start.map(|i| i + 1) });
-            let (along_x, share) = (corners.size()[0], 1.0 / corners.count() as f64);
-            let points = &mut spare[..values.len() + along_x - 1];
-            values.fill(0.0);
-            for row in corners.rows() {
-                self.load_transformed(row, points);
-                for (value, ends) in values.iter_mut().zip(points.windows(along_x)) {
-                    *value += ends.iter().map(|end| end * share).sum::<f64>();
+            let points = self.piece.points_of(cells);
+            let [nx, ny, _] = points.size();
+            spare.resize(spare.len().max(points.count()), 0.0);
+            points
+                .rows()
+                .zip(spare.chunks_mut(nx))
+                .for_each(|(start, row)| self.load_transformed(start, row));
+            let corners = self.piece.points_of(CellBox::whole([1; 3]));
+            let share = 1.0 / corners.count() as f64;
+            for ([_, j, k], row) in rows {
+                row.fill(0.0);
+                for [di, dj, dk] in corners.cells() {
+                    let first = di + nx * (j - cells.low[1] + dj + ny * (k - cells.low[2] + dk));
+                    row.iter_mut()
+                        .zip(&spare[first..])
+                        .for_each(|(value, corner)| *value += corner * share);
                 }
             }
         }

@@ -132,7 +132,7 @@ impl Selector {
     pub fn replay(&mut self, sample: Sample<'_>, was_saved: bool, events: &mut Events) {
         self.replay.get_or_insert(Replay { missed_a_save: false });
         let step = self.admit(sample, events);
-        if sample.non_finite {
+        if sample.non_finite && was_saved {
             self.budget.claim(Reason::NonFinite);
         }
         if was_saved {

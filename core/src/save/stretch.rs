@@ -1,5 +1,7 @@
 //! What is lost by interpolating linearly between two saved steps, kept without history.
 
+use crate::isa::{Isa, LANES};
+
 /// A step's position along the axis, and one response's values.
 pub(super) type Row<'a> = (f64, &'a [f64]);
 
@@ -33,69 +35,126 @@ pub struct Stretch {
 
 /// The least-squares line of a series' skipped values that passes through its saved one. Any
 /// other line through there misses by `rss` plus `suu` times the squared difference in slope.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Ray {
     anchor: f64,
     slope: f64,
     suu: f64,
     rss: f64,
-    count: u64,
+    count: f64,
 }
 
 impl Ray {
-    /// `u` is the distance from the saved step along the axis.
-    #[inline]
+    /// `u` is the distance from the saved step along the axis. A gap changes nothing.
+    #[inline(always)]
     fn with(self, u: f64, y: f64) -> Self {
-        if y.is_nan() {
-            return self;
-        }
-        let miss = (y - self.anchor) - self.slope * u;
+        let (u, miss, taken) =
+            if y.is_nan() { (0.0, 0.0, 0.0) } else { (u, (y - self.anchor) - self.slope * u, 1.0) };
         let suu = self.suu + u * u;
-        let per_suu = 1.0 / suu;
-        let (kept, turn) = if suu > 0.0 { (self.suu * per_suu, u * per_suu) } else { (1.0, 0.0) };
+        let (share, per_suu) = (self.suu / suu, u / suu);
+        let (kept, turn) =
+            (if suu > 0.0 { share } else { 1.0 }, if suu > 0.0 { per_suu } else { 0.0 });
         let (slope, rss) = (self.slope + miss * turn, self.rss + kept * miss * miss);
-        Self { slope, suu, rss, count: self.count + 1, ..self }
+        Self { slope, suu, rss, count: self.count + taken, ..self }
     }
+}
+
+/// The rays of a few neighbouring series, laid out for vector registers.
+#[derive(Clone, Copy)]
+struct Rays([[f64; LANES]; 5]);
+
+impl Rays {
+    fn through(anchors: [f64; LANES]) -> Self {
+        Self([anchors, [0.0; LANES], [0.0; LANES], [0.0; LANES], [0.0; LANES]])
+    }
+
+    #[inline(always)]
+    fn get(&self, lane: usize) -> Ray {
+        let of = |member: usize| self.0[member][lane];
+        Ray { anchor: of(0), slope: of(1), suu: of(2), rss: of(3), count: of(4) }
+    }
+
+    #[inline(always)]
+    fn skip(&mut self, u: f64, values: [f64; LANES]) {
+        for (lane, y) in values.into_iter().enumerate() {
+            let Ray { slope, suu, rss, count, .. } = self.get(lane).with(u, y);
+            (self.0[1][lane], self.0[2][lane], self.0[3][lane], self.0[4][lane]) =
+                (slope, suu, rss, count);
+        }
+    }
+}
+
+/// One group's values, with gaps past the last series.
+#[inline(always)]
+fn lanes_of(values: &[f64], group: usize) -> [f64; LANES] {
+    let rest = values.get(group * LANES..).unwrap_or_default();
+    rest.first_chunk()
+        .copied()
+        .unwrap_or_else(|| std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or(f64::NAN)))
 }
 
 /// One response's steps since the last saved one.
 pub(super) struct OpenStretch {
+    isa: Isa,
     start: f64,
-    rays: Vec<Ray>,
+    groups: Vec<Rays>,
 }
 
 impl OpenStretch {
     pub fn new(series: usize) -> Self {
-        Self { start: 0.0, rays: vec![Ray { anchor: f64::NAN, ..Ray::default() }; series] }
+        Self {
+            isa: Isa::best(),
+            start: 0.0,
+            groups: vec![Rays::through([f64::NAN; LANES]); series.div_ceil(LANES)],
+        }
     }
 
     pub fn restart(&mut self, (position, values): Row<'_>) {
         self.start = position;
-        for (ray, &anchor) in self.rays.iter_mut().zip(values) {
-            *ray = Ray { anchor, ..Ray::default() };
+        for (group, rays) in self.groups.iter_mut().enumerate() {
+            *rays = Rays::through(lanes_of(values, group));
         }
     }
 
     pub fn skip(&mut self, (position, values): Row<'_>) {
-        for (ray, &y) in self.rays.iter_mut().zip(values) {
-            *ray = ray.with(position - self.start, y);
-        }
+        let u = position - self.start;
+        self.isa.run(
+            #[inline(always)]
+            || {
+                for (group, rays) in self.groups.iter_mut().enumerate() {
+                    rays.skip(u, lanes_of(values, group));
+                }
+            },
+        );
     }
 
     /// The loss if `end` were saved next, and `also_skipped` were skipped first.
     pub fn loss(&self, also_skipped: Option<Row<'_>>, end: Row<'_>) -> Loss {
         let length = end.0 - self.start;
-        let mut loss = Loss::default();
-        for (series, (&ray, &y)) in self.rays.iter().zip(end.1).enumerate() {
-            let ray = also_skipped.map_or(ray, |(t, row)| ray.with(t - self.start, row[series]));
-            let turn = (y - ray.anchor) / length - ray.slope;
-            if turn.is_finite() {
-                loss.sum_of_squares += ray.rss + ray.suu * turn * turn;
-                loss.values += ray.count;
-            } else {
-                loss.unbridged += ray.count;
-            }
-        }
-        loss
+        // A row of gaps, where there is none, keeps the loop free of branches.
+        let (u, skipped) =
+            also_skipped.map_or((0.0, &[][..]), |(at, values)| (at - self.start, values));
+        let sums = self.isa.run(
+            #[inline(always)]
+            || {
+                let (mut squares, mut bridged, mut all) =
+                    ([0.0; LANES], [0.0; LANES], [0.0; LANES]);
+                for (group, rays) in self.groups.iter().enumerate() {
+                    let (skipped, last) = (lanes_of(skipped, group), lanes_of(end.1, group));
+                    for lane in 0..LANES {
+                        let ray = rays.get(lane).with(u, skipped[lane]);
+                        let turn = (last[lane] - ray.anchor) / length - ray.slope;
+                        let (is_bridged, miss) =
+                            (turn.abs() < f64::INFINITY, ray.rss + ray.suu * turn * turn);
+                        squares[lane] += if is_bridged { miss } else { 0.0 };
+                        bridged[lane] += if is_bridged { ray.count } else { 0.0 };
+                        all[lane] += ray.count;
+                    }
+                }
+                [squares, bridged, all]
+            },
+        );
+        let [sum_of_squares, values, all] = sums.map(|lanes| lanes.iter().sum::<f64>());
+        Loss { sum_of_squares, values: values as u64, unbridged: (all - values) as u64 }
     }
 }
