@@ -130,7 +130,8 @@ def detector(_: Path) -> None:
     """Table 1 on raw sums and a fixed delta2, which is less than Keystep does."""
     table("the detector in NumPy, 100,000 series", "ns a series")
     series, buffer = np.arange(100_000), 5
-    curr, waiting, window = np.zeros((6, len(series))), np.zeros(len(series), int), []
+    curr, waiting = np.zeros((6, len(series))), np.zeros(len(series), int)
+    window: list[Values] = []
     steps = itertools.count()
 
     def rss(sums: Values) -> Values:
@@ -185,7 +186,7 @@ def compare_writers(scratch: Path, name: str, grid: Any, compressor: str) -> Non
 
 def writers(scratch: Path) -> None:
     table("33 MB, appended raw", "Keystep", "VTK", "time ratio", "size ratio")
-    x, y, z = np.ogrid[-1:1:160j, -1:1:160j, -1:1:160j]
+    x, y, z = np.meshgrid(*[np.linspace(-1, 1, 160)] * 3, indexing="ij", sparse=True)
     waves = np.sin(9 * x + 0.3) * np.cos(7 * y * z + y) + x
     blast = np.where(x * x + y * y + z * z < 0.6, waves, 1.0)
     for (name, values), compressor in itertools.product(

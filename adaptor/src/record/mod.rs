@@ -2,10 +2,13 @@
 
 pub(crate) mod entry;
 mod events;
+mod merge;
 mod read;
+mod rows;
 
 pub use events::{Costs, Event, Fault, Launch, LossEntry, Saved, StretchEntry};
-pub use read::{Lost, Record, ResponseInfo, Rows, Step};
+pub use read::{Lost, Record, ResponseInfo, Step};
+pub use rows::Rows;
 
 pub const FORMAT: u64 = 1;
 

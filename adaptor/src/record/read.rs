@@ -1,7 +1,6 @@
 //! Reads a run's launches back as one run.
 
-use super::entry::{self, Entry, Next};
-use super::{Costs, Event, FORMAT, Fault, Launch, Saved, StretchEntry, launch_file, log_file};
+use super::{Costs, FORMAT, Fault, Launch, Saved, StretchEntry, launch_file, log_file};
 use crate::config::{Config, ConfigText};
 use crate::output::{self, RECORD};
 use crate::{Error, Result};
@@ -9,8 +8,7 @@ use keystep_core::fit::{Line, Partition};
 use keystep_core::reduce::{Response, Sites};
 use keystep_core::save::{Axis, Loss, Stamp};
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::{BufReader, ErrorKind, Seek, SeekFrom};
+use std::io::ErrorKind;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -74,12 +72,12 @@ pub struct Record {
     pub ended_with_save: Option<bool>,
     pub(crate) stretches: BTreeMap<(u64, u64), StretchEntry>,
     /// For each of `partitions`, the step whose arrival made it final.
-    closed_by: Vec<u64>,
+    pub(super) closed_by: Vec<u64>,
     /// Where a restart cut the partition of a series that starts at a step.
-    cut_short: BTreeMap<(usize, u64), u64>,
-    stand_ins: Vec<u64>,
+    pub(super) cut_short: BTreeMap<(usize, u64), u64>,
+    pub(super) stand_ins: Vec<u64>,
     /// Each step's launch and place in its log.
-    places: Vec<(usize, u64)>,
+    pub(super) places: Vec<(usize, u64)>,
 }
 
 impl Record {
@@ -201,113 +199,8 @@ impl Record {
         each.collect()
     }
 
-    pub fn rows(&self) -> Rows<'_> {
-        Rows {
-            record: self,
-            log: None,
-            buffer: Vec::new(),
-            values: vec![f64::NAN; self.series_count()],
-        }
-    }
-
-    fn log_path(&self, launch: usize) -> PathBuf {
+    pub(super) fn log_path(&self, launch: usize) -> PathBuf {
         self.directory.join(RECORD).join(log_file(launch + 1))
-    }
-
-    /// Forgets a step and all after it.
-    pub(crate) fn supersede_from(&mut self, first: u64) {
-        self.steps.truncate(first as usize);
-        self.places.truncate(first as usize);
-        self.saved.retain(|saved| saved.step < first);
-        self.not_saved.retain(|&step, _| step < first);
-        self.stand_ins.retain(|&step| step < first);
-        self.stretches.retain(|&(_, to), _| to < first);
-        self.cut_short.retain(|&(_, start), _| start < first);
-        self.ended_with_save = None;
-        let earlier = std::mem::take(&mut self.partitions)
-            .into_iter()
-            .zip(std::mem::take(&mut self.closed_by));
-        for (partition, closed_by) in earlier {
-            // A recorded series is fitted anew wherever a superseded step had a say.
-            let is_recorded = self.response_of(partition.series).is_recorded;
-            if (if is_recorded { closed_by } else { partition.first_step }) < first {
-                if self.steps_of(&partition).end > first {
-                    self.cut_short.insert((partition.series, partition.first_step), first);
-                }
-                self.partitions.push(partition);
-                self.closed_by.push(closed_by);
-            }
-        }
-    }
-
-    fn read_log(&mut self, launch: usize) -> std::io::Result<()> {
-        let file = File::open(self.log_path(launch))?;
-        let (size, mut log) = (file.metadata()?.len(), BufReader::with_capacity(1 << 16, file));
-        let (mut offset, mut buffer) = (0, Vec::new());
-        loop {
-            let taken = match entry::read(&mut log, size - offset, &mut buffer)? {
-                Next::End => return Ok(()),
-                Next::Damaged => None,
-                Next::Entry(entry, size) => self.take(entry, (launch, offset)).map(|()| size),
-            };
-            let Some(size) = taken else {
-                let cycle = self.steps.last().map_or(0, |step| step.stamp.cycle);
-                let message = format!("{} is damaged from byte {offset} on", log_file(launch + 1));
-                log::warn!("{message}; what follows there is left out");
-                self.faults.push(Fault { kind: "damaged-record".into(), cycle, message });
-                return Ok(());
-            };
-            offset += size;
-        }
-    }
-
-    /// Nothing if the entry does not fit those before it.
-    fn take(&mut self, entry: Entry<'_>, place: (usize, u64)) -> Option<()> {
-        let seen = self.steps.len() as u64;
-        match entry {
-            Entry::Step { number, step, .. } => {
-                // The newest step's number comes again with a retry.
-                (number == seen || number.checked_add(1) == Some(seen)).then_some(())?;
-                self.steps.truncate(number as usize);
-                self.places.truncate(number as usize);
-                self.steps.push(step);
-                self.places.push(place);
-            }
-            Entry::Partitions { closed_by, partitions } => {
-                let fits = |p: &Partition| {
-                    p.series < self.series_count()
-                        && p.line.count > 0
-                        && p.first_step.saturating_add(p.line.count) <= seen
-                };
-                partitions.iter().all(fits).then_some(())?;
-                self.partitions.extend(partitions);
-                self.closed_by.resize(self.partitions.len(), closed_by);
-            }
-            Entry::Event(Event::Saved(saved)) => {
-                (saved.step < seen).then_some(())?;
-                self.saved.push(saved);
-            }
-            Entry::Event(Event::NotSaved { step, cycle, .. }) => {
-                self.not_saved.insert(step, cycle);
-            }
-            Entry::Event(Event::Vanished { mut steps }) => {
-                steps.sort_unstable();
-                let gone =
-                    self.saved.extract_if(.., |saved| steps.binary_search(&saved.step).is_ok());
-                self.not_saved.extend(gone.map(|saved| (saved.step, saved.cycle)));
-            }
-            Entry::Event(Event::StandIn { step }) => self.stand_ins.push(step),
-            Entry::Event(Event::Stretch(stretch)) => {
-                self.stretches.entry((stretch.from_step, stretch.to_step)).or_insert(stretch);
-            }
-            Entry::Event(Event::Fault(fault)) => self.faults.push(fault),
-            Entry::Event(Event::Costs(costs)) => self.costs[place.0] = costs,
-            Entry::Event(Event::End { last_step_saved }) => {
-                self.ended_with_save = Some(last_step_saved)
-            }
-            Entry::Event(Event::Unknown) | Entry::Unknown => {}
-        }
-        Some(())
     }
 
     fn sort_partitions(&mut self) {
@@ -373,48 +266,4 @@ fn read_launch(directory: &Path, number: usize) -> Result<Option<(Launch, Config
     let launch: Launch = serde_json::from_value(json).map_err(Error::cannot("read", &path))?;
     let config = ConfigText::stored(path.display().to_string(), &launch.config);
     Ok(Some((launch, config.parse()?)))
-}
-
-/// Reads the recorded values a step at a time, as all of them may not fit in memory.
-pub struct Rows<'r> {
-    record: &'r Record,
-    /// The open log, its launch, and the place in it.
-    log: Option<(BufReader<File>, usize, u64)>,
-    buffer: Vec<u8>,
-    values: Vec<f64>,
-}
-
-impl Rows<'_> {
-    /// One value for each series of all responses; NaN for a gap and for one not recorded.
-    pub fn get(&mut self, step: u64) -> Result<&[f64]> {
-        let (launch, offset) = self.record.places[step as usize];
-        self.read(launch, offset)
-            .map_err(|e| Error::cannot("read", &self.record.log_path(launch))(e))?;
-        Ok(&self.values)
-    }
-
-    fn read(&mut self, launch: usize, offset: u64) -> std::io::Result<()> {
-        let mut log = match self.log.take() {
-            Some((mut log, open, at)) if open == launch => {
-                log.seek_relative(offset as i64 - at as i64)?;
-                log
-            }
-            _ => {
-                let mut file = File::open(self.record.log_path(launch))?;
-                file.seek(SeekFrom::Start(offset))?;
-                BufReader::with_capacity(1 << 16, file)
-            }
-        };
-        let Next::Entry(Entry::Step { values, .. }, size) =
-            entry::read(&mut log, u64::MAX, &mut self.buffer)?
-        else {
-            return Err(std::io::Error::other("it changed while it was being read"));
-        };
-        let mut stored = values.as_chunks().0.iter().map(|bytes| f64::from_le_bytes(*bytes));
-        for response in self.record.responses.iter().filter(|response| response.is_recorded) {
-            self.values[response.series.clone()].fill_with(|| stored.next().unwrap_or(f64::NAN));
-        }
-        self.log = Some((log, launch, offset + size));
-        Ok(())
-    }
 }

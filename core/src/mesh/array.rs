@@ -140,7 +140,7 @@ impl<'a> Array<'a> {
         with_type!(self.scalar, T => {
             let read = |bytes: &[u8]| bytemuck::pod_read_unaligned::<T>(&bytes[..size_of::<T>()]) as f64;
             if self.strides[0] == size_of::<T>() {
-                let packed = row[..values.len() * size_of::<T>()].chunks_exact(size_of::<T>());
+                let packed = row[..values.len() * self.strides[0]].chunks_exact(size_of::<T>());
                 values.iter_mut().zip(packed).for_each(|(value, bytes)| *value = read(bytes));
             } else {
                 values.iter_mut().enumerate().for_each(|(i, value)| *value = read(&row[i * self.strides[0]..]));
