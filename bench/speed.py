@@ -144,7 +144,7 @@ def detector(_: Path) -> None:
         y = rows[t]
         window.append(np.stack(np.broadcast_arrays(1.0, t, t * t, y, y * y, t * y)))
         del window[:-buffer]
-        buff, is_young = sum(window), curr[0] < buffer
+        buff, is_young = sum(window[1:], window[0]), curr[0] < buffer
         is_tested, count = ~is_young & (waiting == buffer - 1), curr[0] + buffer
         with np.errstate(all="ignore"):
             two = rss(curr) + rss(buff)
