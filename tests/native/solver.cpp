@@ -26,6 +26,11 @@ long option(const std::string& name, long otherwise = -1) {
   return options.count(name) ? options[name] : otherwise;
 }
 
+bool is_during(const std::string& fault, long step) {
+  const long from = option(fault);
+  return from >= 0 && from <= step && step < option("until", from + 1);
+}
+
 double pressure(double x, double y, long step) {
   const long phase = (step + 7 * static_cast<long>(x / 8)) % 40;
   return static_cast<double>(std::abs(phase - 20)) + x + y / 8;
@@ -58,11 +63,6 @@ Tile make_tile(int number, long step) {
     }
   }
   return tile;
-}
-
-bool is_during(const std::string& fault, long step) {
-  const long from = option(fault);
-  return from >= 0 && from <= step && step < option("until", from + 1);
 }
 
 void limit_file_size(bool is_limited) {
