@@ -16,7 +16,7 @@ UNRECORDED = BLOCKS | {"name": "u", "record": False}
 
 def contents(directory):
     """All files but the index, wherever they lie."""
-    files = (path for path in directory.rglob("*") if path.is_file() and path.suffix != ".series")
+    files = (path for path in directory.rglob("*") if path.is_file() and ".series" not in path.name)
     return Counter(hashlib.sha1(path.read_bytes()).digest() for path in files)
 
 
@@ -34,9 +34,9 @@ def unbroken(tmp_path_factory):
 @pytest.mark.parametrize("killed", [False, True])
 @pytest.mark.parametrize("first", [62, 61, 57, 31, 1])
 def test_a_resumed_run_is_the_run_that_never_stopped(unbroken, out, killed, first):
-    stop = {"kill_after_step": 61, "step_us": 1000} if killed else {"end": 62}
+    stop = {"kill_after_step": 61} if killed else {"end": 62}
     solve(out, BLOCKS, UNRECORDED, **stop)
-    earlier, files = listed(out), contents(out)
+    earlier, files = saved_cycles(out), contents(out)
     solve(out, BLOCKS, UNRECORDED, first=first)
 
     shown = show(out)
@@ -65,10 +65,13 @@ def test_a_lost_breakpoint_has_a_stand_in(unbroken, out):
 
 def test_the_error_rule_owns_up_to_what_a_restart_hid(out):
     sections = {"save": {"rule": "error", "tolerance": 1.0}}
-    solve(out, BLOCKS, UNRECORDED, sections=sections, kill_after_step=50, step_us=1000)
+    solve(out, BLOCKS, UNRECORDED, sections=sections, kill_after_step=50)
     solve(out, BLOCKS, UNRECORDED, sections=sections, first=51)
-    (recorded, other) = next(s["errors"] for s in show(out)["saved"] if s["cycle"] == 51)
-    assert recorded["rms"] > 0 and recorded["breach"] == (recorded["rms"] > 1)
+    before, after = [step for step in show(out)["saved"] if step["cycle"] <= 51][-2:]
+    values = np.array(list(block_means(range(before["cycle"], 52)).values())).T
+    misses = (np.linspace(values[0], values[-1], len(values)) - values)[1:-1]
+    rms, (recorded, other) = np.sqrt(np.mean(misses**2)), after["errors"]
+    assert recorded["rms"] == pytest.approx(rms, abs=1e-9) and recorded["breach"] == (rms > 1)
     assert other["rms"] is None and other["breach"]
 
 

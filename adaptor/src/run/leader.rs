@@ -17,9 +17,9 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-/// A step waits this long for its entry to reach the log, so that `kill -9` loses none of it,
-/// unless the record is behind already.
-const PATIENCE: Duration = Duration::from_millis(20);
+/// A step waits this long for its entry to reach the log, so that `kill -9` loses none of it.
+/// After one wait in vain, no step waits until the record has caught up.
+const PATIENCE: Duration = Duration::from_millis(100);
 /// The index and the record's costs are brought up to date at least this often.
 const UPKEEP: Duration = Duration::from_secs(1);
 
@@ -46,6 +46,7 @@ pub(super) struct Leader {
     inbox: Inbox,
     timeout: Duration,
     is_holding: bool,
+    record_is_behind: bool,
     steps_skipped: u64,
     last_step_saved: bool,
     last_upkeep: Instant,
@@ -73,6 +74,7 @@ impl Leader {
             inbox: inbox.clone(),
             timeout: Duration::from_secs_f64(config.output.timeout_s),
             is_holding: true,
+            record_is_behind: false,
             steps_skipped: 0,
             last_step_saved: false,
             last_upkeep: Instant::now(),
@@ -184,8 +186,8 @@ impl Leader {
         }
         let (entries, cycle) = (std::mem::take(&mut self.entries), self.cycle());
         self.scribe.post(move |scribe| scribe.append(entries, cycle));
-        if self.scribe.backlog() == 1 {
-            self.scribe.wait(PATIENCE, |backlog| backlog == 0);
+        if !self.record_is_behind || self.scribe.backlog() <= 1 {
+            self.record_is_behind = !self.scribe.wait(PATIENCE, |backlog| backlog == 0);
         }
         if must_be_on_disk || !self.settled.is_empty() || self.last_upkeep.elapsed() > UPKEEP {
             self.last_upkeep = Instant::now();
