@@ -13,7 +13,7 @@ compile = cmake --build $(BUILD) --parallel $(JOBS) -- --no-print-directory
 .PHONY: build demo test test-build lint bench fidelity install
 
 build:
-	scripts/install-packages build
+	scripts/install-packages build || echo "Going on with what is installed."
 	$(configure)
 	$(compile)
 

@@ -206,7 +206,7 @@ impl<'a, T> Rows<'a, T> {
         };
         let quarter = height / 4;
         if width * size_of::<T>() <= 256 {
-            let ahead = if planes > 1 { plane_pitch } else { height * row_pitch };
+            let ahead = if planes > 1 { 2 * plane_pitch } else { height * row_pitch };
             ([(Group { ahead, ..rows(0, height, row_pitch) }, 1), (rows(0, 0, 0), 0)], 1)
         } else if plane + 4 <= planes {
             ([(rows(0, 4, plane_pitch), height), (rows(0, 0, 0), 0)], 4)
