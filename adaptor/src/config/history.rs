@@ -1,5 +1,6 @@
 //! The `history` section.
 
+use super::Config;
 use super::node::Node;
 use crate::Result;
 use serde::{Serialize, Serializer};
@@ -44,6 +45,26 @@ impl HistoryConfig {
             points: given.optional("points", bound)?,
             sync_steps: sync_steps.map_or(Self::USUAL.sync_steps, |steps| steps as u32),
         }))
+    }
+}
+
+impl Config {
+    /// The fields that the history lists.
+    pub fn history_names(&self) -> impl Iterator<Item = &String> {
+        self.history.iter().flat_map(HistoryConfig::listed_names)
+    }
+
+    /// Of a cell or point array, or of the points if there is no name. Nothing if the history
+    /// leaves that array out, or keeps the points exactly.
+    pub fn history_bound(&self, name: Option<&str>) -> Option<Bound> {
+        let history = self.history.as_ref()?;
+        match (name, &history.fields) {
+            (None, _) => history.points,
+            (Some(name), None) => self.lists_field(name).then_some(HistoryConfig::USUAL_BOUND),
+            (Some(name), Some(fields)) => {
+                fields.iter().find(|(listed, _)| listed == name).map(|&(_, bound)| bound)
+            }
+        }
     }
 }
 

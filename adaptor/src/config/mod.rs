@@ -3,25 +3,30 @@
 //! Its `text` is made plain JSON by `syntax`, and walked as `node`s that know their line. `read` has
 //! every key. A `frame` then places the responses on a mesh.
 
+mod fields;
 mod format;
 mod frame;
 mod history;
 mod node;
 mod read;
 mod rule;
+mod run_end;
 mod syntax;
 mod text;
 
+pub use fields::FieldConfig;
 pub use format::FormatConfig;
 pub use frame::Frame;
 pub use history::{Bound, HistoryConfig};
 pub use rule::RuleConfig;
+pub use run_end::RunEnd;
 pub use text::ConfigText;
 
 use keystep_core::fit::Delta2;
 use keystep_core::mesh::{Demand, Role, Traits, Weighting};
 use keystep_core::save::{Axis, Limits, ResponseSettings, Settings, When};
 use serde::{Serialize, Serializer};
+use std::collections::BTreeMap;
 use std::ops::Not;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -39,11 +44,18 @@ const RECORDED_BY_DEFAULT: usize = 4096;
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Config {
     pub channel: Option<String>,
+    /// Empty if the run keeps a history alone.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
     pub responses: Vec<ResponseConfig>,
     pub detector: DetectorConfig,
+    pub run: Option<RunEnd>,
     pub save: SaveConfig,
     pub output: OutputConfig,
     pub history: Option<HistoryConfig>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub fields: BTreeMap<String, FieldConfig>,
+    pub length_units: Option<String>,
+    pub time_units: Option<String>,
     pub geometry: Geometry,
     pub threads: usize,
     pub forward: Option<String>,
@@ -274,22 +286,16 @@ impl Config {
         self.responses.len() + self.save.fields.as_ref().map_or(0, Vec::len)
     }
 
-    /// The fields that the history lists.
-    pub fn history_names(&self) -> impl Iterator<Item = &String> {
-        self.history.iter().flat_map(HistoryConfig::listed_names)
+    pub fn fill_of(&self, field: &str) -> Option<f64> {
+        self.fields.get(field)?.fill
     }
 
-    /// Of a cell or point array, or of the points if there is no name. Nothing if the history
-    /// leaves that array out, or keeps the points exactly.
-    pub fn history_bound(&self, name: Option<&str>) -> Option<Bound> {
-        let history = self.history.as_ref()?;
-        match (name, &history.fields) {
-            (None, _) => history.points,
-            (Some(name), None) => self.lists_field(name).then_some(HistoryConfig::USUAL_BOUND),
-            (Some(name), Some(fields)) => {
-                fields.iter().find(|(listed, _)| listed == name).map(|&(_, bound)| bound)
-            }
-        }
+    pub fn units_of(&self, field: &str) -> Option<&str> {
+        self.fields.get(field)?.units.as_deref()
+    }
+
+    pub fn has_key_steps(&self) -> bool {
+        !self.responses.is_empty()
     }
 
     /// Whether `"fields"` lets a cell or point array of this name be saved.
@@ -318,7 +324,7 @@ impl Config {
 
     /// Whether the first step may have no mesh at all.
     pub fn awaits_mesh(&self) -> bool {
-        self.responses.iter().all(|response| response.optional)
+        self.has_key_steps() && self.responses.iter().all(|response| response.optional)
     }
 }
 

@@ -10,9 +10,13 @@ pub(super) fn config(node: Node<'_>) -> Result<Config> {
         "channel",
         "responses",
         "detector",
+        "run",
         "save",
         "output",
         "history",
+        "fields",
+        "length_units",
+        "time_units",
         "geometry",
         "threads",
         "forward",
@@ -20,13 +24,24 @@ pub(super) fn config(node: Node<'_>) -> Result<Config> {
     ])?;
     let detector = top.optional("detector", detector)?.unwrap_or_default();
     let save = top.optional("save", save)?.unwrap_or_default();
+    let history = top.optional("history", HistoryConfig::read)?.flatten();
+    let responses = top.optional("responses", |node| responses(node, &detector, &save))?;
+    if responses.is_none() && history.is_none() {
+        return Err(top
+            .node
+            .error("\"responses\" is missing; only a run with a \"history\" needs none"));
+    }
     Ok(Config {
         channel: top.optional("channel", Node::text)?,
-        responses: top.required("responses", |node| responses(node, &detector, &save))?,
+        responses: responses.unwrap_or_default(),
         detector,
+        run: top.optional("run", RunEnd::read)?,
         save,
         output: top.optional("output", output)?.unwrap_or_default(),
-        history: top.optional("history", HistoryConfig::read)?.flatten(),
+        history,
+        fields: top.optional("fields", fields::read)?.unwrap_or_default(),
+        length_units: top.optional("length_units", Node::text)?,
+        time_units: top.optional("time_units", Node::text)?,
         geometry: top.optional("geometry", Node::keyword)?.unwrap_or_default(),
         threads: top.optional("threads", |node| node.whole(1..=MOST_THREADS))?.unwrap_or(1),
         forward: top.optional("forward", |node| {
