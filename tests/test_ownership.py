@@ -87,7 +87,7 @@ def test_a_rerun_takes_the_run_file_and_the_second_index_along(out):
         second = json.loads((run / "multiblock/keystep.vtm.series").read_text())["files"]
         files = [(run / "multiblock" / step["name"]).resolve(strict=True) for step in second]
         assert files == [path.with_suffix(".vtm") for path in listed(run).values()]
-        assert json.loads((run / "run.keystep").read_text()) == {"keystep_run": {"format": 2}}
+        assert json.loads((run / "run.keystep").read_text()) == {"keystep_run": {"format": 3}}
 
 
 def test_a_step_of_another_run_is_neither_listed_nor_moved(tmp_path, out):

@@ -146,6 +146,6 @@ fn change(part: &mut [u8], has_checksum: bool, random: &mut StdRng) {
 fn a_later_format_is_refused_by_name() {
     let directory = tempfile::tempdir().unwrap();
     write_run(directory.path());
-    fs::write(directory.path().join("record/launch-0002.json"), r#"{"format": 3}"#).unwrap();
-    assert!(Record::open(directory.path()).err().unwrap().message.contains("its format is 3"));
+    fs::write(directory.path().join("record/launch-0002.json"), r#"{"format": 4}"#).unwrap();
+    assert!(Record::open(directory.path()).err().unwrap().message.contains("its format is 4"));
 }

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from keystep._stored.vtk_files import array_names, is_plotfile, read_step_file
 from vtkmodules.vtkCommonDataModel import vtkDataSetAttributes, vtkMultiBlockDataSet
 
-NEWEST_FORMAT = 2
+NEWEST_FORMAT = 3
 # The arrays of so many pieces of a step are offered for choosing. Any others are always read.
 PIECES_LOOKED_AT = 64
 

@@ -42,4 +42,4 @@ pub(crate) use recovery::drop_vanished;
 pub(crate) use stored::StoredRun;
 
 /// What this Keystep writes. It reads all up to this.
-pub const FORMAT: u64 = 2;
+pub const FORMAT: u64 = 3;
