@@ -29,6 +29,7 @@ pub mod text;
 mod timing;
 mod vtk;
 
+pub use directory::DiskUsage;
 pub use error::{Error, ErrorKind, Result};
 pub use host::guard;
 pub use notices::start_logging;

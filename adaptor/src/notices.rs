@@ -49,11 +49,13 @@ pub(crate) fn start(
         steps => format!(", after the {} there", counted(steps as usize, "step")),
     };
     let directory = directory_of(config);
-    let history = if config.history.is_some() { "keeping a history; " } else { "" };
-    print(&format!(
-        "following {}{source}; {history}writing to {directory:?}{resuming}",
-        listed(each.collect())
-    ));
+    let work = if config.has_key_steps() {
+        let history = if config.history.is_some() { "; keeping a history" } else { "" };
+        format!("following {}{source}{history}", listed(each.collect()))
+    } else {
+        format!("keeping a history{source}, and no key steps")
+    };
+    print(&format!("{work}; writing to {directory:?}{resuming}"));
 }
 
 pub(crate) fn end(config: &Config, saved: usize, seen: u64, faults: &[Fault]) {
@@ -63,7 +65,11 @@ pub(crate) fn end(config: &Config, saved: usize, seen: u64, faults: &[Fault]) {
         count => format!("{} ({})", counted(count, "fault"), listed(kinds.collect())),
     };
     let seen = counted(seen as usize, "step");
-    print(&format!("saved {saved} of {seen} in {:?}, with {faults}", directory_of(config)));
+    let work = match config.has_key_steps() {
+        true => format!("saved {saved} of {seen}"),
+        false => format!("kept a history over {seen}"),
+    };
+    print(&format!("{work} in {:?}, with {faults}", directory_of(config)));
 }
 
 pub(crate) fn end_without_steps(was_called: bool) {

@@ -74,7 +74,7 @@ impl Reduction {
             responses,
             placement,
             newly_laid: Vec::new(),
-            reducer: Reducer::new(config.threads),
+            reducer: Reducer::new(if config.has_key_steps() { config.threads } else { 1 }),
             fingerprint: Fingerprint::default(),
             planned: None,
             steps_taken: 0,

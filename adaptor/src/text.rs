@@ -26,6 +26,13 @@ pub(crate) fn quoted<T: AsRef<str>>(names: impl IntoIterator<Item = T>) -> Strin
     if names.is_empty() { "none".into() } else { names.join(", ") }
 }
 
+/// A size for people, such as "1.5 GB".
+pub fn bytes(count: u64) -> String {
+    let power = (count.max(1).ilog10() / 3).min(5);
+    let unit = ["B", "kB", "MB", "GB", "TB", "PB"][power as usize];
+    format!("{:.*} {unit}", usize::from(power > 0), count as f64 / 1000f64.powi(power as i32))
+}
+
 /// Whether it is digits alone.
 pub(crate) fn is_number(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())

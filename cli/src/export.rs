@@ -78,5 +78,5 @@ pub fn run(args: &Args, json: bool, out: &mut impl Write) -> Result<()> {
     }
     let bytes = print::bytes(exported.written.iter().map(|step| step.bytes).sum());
     writeln!(out, "Exported {} of {} steps: {bytes}.", exported.written.len(), steps.len())?;
-    Ok(print::how_to_view(out, &args.output, exported.index)?)
+    Ok(print::how_to_view(out, &args.output, Some(exported.index))?)
 }

@@ -68,13 +68,27 @@ fn open_run(dir: &Path) -> Result<Record> {
     Ok(record)
 }
 
+/// For a command that works on the series.
+fn open_run_with_responses(dir: &Path) -> Result<Record> {
+    let record = open_run(dir)?;
+    ensure!(
+        record.config().has_key_steps(),
+        "the run in {} keeps a history alone, so it has no series and no key steps; \
+         they need \"responses\" in the config. `keystep export` and `keystep view` give its steps",
+        dir.display()
+    );
+    Ok(record)
+}
+
 fn run(Arguments { command, json }: Arguments, out: &mut impl Write) -> Result<()> {
     match command {
         Command::Show { dir } => show::run(&dir, json, out),
         Command::View(args) => view::run(&args),
         Command::Env => env::run(json, out),
-        Command::Series { dir } => series::recorded(&open_run(&dir)?, json, out),
-        Command::Reconstruct { dir } => series::reconstructed(&open_run(&dir)?, json, out),
+        Command::Series { dir } => series::recorded(&open_run_with_responses(&dir)?, json, out),
+        Command::Reconstruct { dir } => {
+            series::reconstructed(&open_run_with_responses(&dir)?, json, out)
+        }
         Command::Export(args) => export::run(&args, json, out),
         Command::Partition(args) => partition::run(&args, json, out),
         Command::Tune(args) => tune::run(&args, json, out),

@@ -4,6 +4,8 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use std::io::{self, Write};
 use std::path::Path;
 
+pub use keystep_adaptor::text::bytes;
+
 /// Ends the process quietly when the reader has had enough, as `head` has.
 pub struct UntilClosed<W>(pub W);
 
@@ -52,12 +54,6 @@ pub fn number(value: f64) -> String {
     }
 }
 
-pub fn bytes(count: u64) -> String {
-    let power = (count.max(1).ilog10() / 3).min(5);
-    let unit = ["B", "kB", "MB", "GB", "TB", "PB"][power as usize];
-    format!("{:.*} {unit}", usize::from(power > 0), count as f64 / 1000f64.powi(power as i32))
-}
-
 /// A user's text, which must not steer the terminal.
 pub fn plain(text: &str) -> String {
     text.replace(char::is_control, "\u{fffd}")
@@ -72,12 +68,12 @@ pub fn shell_word(text: &str) -> String {
     format!("'{}'", text.replace('\'', r"'\''"))
 }
 
-/// How to look at the steps in `dir`, whose index is `index`.
-pub fn how_to_view(out: &mut impl Write, dir: &Path, index: &str) -> io::Result<()> {
+/// How to look at the steps in `dir`, whose index is `index`. A history alone has none.
+pub fn how_to_view(out: &mut impl Write, dir: &Path, index: Option<&str>) -> io::Result<()> {
     let folder = shell_word(&dir.to_string_lossy());
     writeln!(out, "Play it in ParaView: keystep view {folder}")?;
     // File > Open takes no index of plotfiles.
-    if index.contains(".vt") {
+    if let Some(index) = index.filter(|index| index.contains(".vt")) {
         writeln!(out, "Or open in ParaView: {}", dir.join(index).display())?;
     }
     Ok(())

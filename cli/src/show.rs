@@ -4,6 +4,7 @@ use crate::history;
 use crate::partitions::PartitionRow;
 use crate::print::{self, bytes, number};
 use anyhow::Result;
+use keystep_adaptor::DiskUsage;
 use keystep_adaptor::history::Account;
 use keystep_adaptor::record::{Costs, Description, Fault, Record, Saved};
 use keystep_core::save::Loss;
@@ -21,6 +22,9 @@ pub struct Summary<'a> {
     pub index: Option<&'static str>,
     pub finished: bool,
     pub last_step_saved: bool,
+    /// All that the run has in its directory, and the same by what it is.
+    pub bytes_on_disk: u64,
+    pub bytes_by_part: DiskUsage,
     pub bytes_saved: u64,
     /// What the saved steps, and all steps, come to before headers and compression.
     pub raw_bytes_saved: u64,
@@ -35,6 +39,8 @@ pub struct Summary<'a> {
     pub config: Option<serde_json::Value>,
     pub saved: Vec<SavedRow<'a>>,
     pub partitions: Vec<PartitionRow<'a>>,
+    #[serde(skip)]
+    pub is_history_alone: bool,
 }
 
 #[derive(Serialize)]
@@ -131,6 +137,8 @@ impl<'a> Summary<'a> {
                 .saved
                 .last()
                 .is_some_and(|last| last.step + 1 == record.steps.len() as u64),
+            bytes_on_disk: 0,
+            bytes_by_part: DiskUsage::default(),
             bytes_saved: total(&mut record.ledger.saved.iter().map(|saved| saved.bytes)),
             raw_bytes_saved: total(
                 &mut record
@@ -151,6 +159,8 @@ impl<'a> Summary<'a> {
             not_saved: record.ledger.not_saved.values().copied().collect(),
             launches: launches.collect(),
             config: record.launches.last().map(|newest| newest.config.to_json()),
+            is_history_alone: saved.is_empty()
+                && record.launches.last().is_some_and(|newest| !newest.config.has_key_steps()),
             saved,
             partitions,
         }
@@ -163,23 +173,42 @@ impl<'a> Summary<'a> {
         let (saved, seen) = (self.saved.len(), self.steps_seen);
         let (on_disk, everything) = (bytes(self.bytes_saved), bytes(self.raw_bytes_seen));
         let share = 100.0 * saved as f64 / seen as f64;
-        writeln!(
-            out,
-            "Saved {saved} of {seen} steps ({share:.1}%): {on_disk}, against {everything} for every step."
-        )?;
+        if self.is_history_alone {
+            writeln!(
+                out,
+                "A history alone, of {seen} steps that come to {everything} as they are."
+            )?;
+        } else {
+            writeln!(
+                out,
+                "Saved {saved} of {seen} steps ({share:.1}%): {on_disk}, against {everything} for every step."
+            )?;
+        }
+        self.print_disk_usage(out)?;
         if !self.finished {
             writeln!(out, "The run has not been finalized: it is still going, or was stopped.")?;
         }
-        self.print_saved(out)?;
-        self.print_fits(out)?;
+        if !self.is_history_alone {
+            self.print_saved(out)?;
+            self.print_fits(out)?;
+        }
         if let Some(account) = &self.history {
             history::Words::of(account, seen).print(out)?;
         }
         self.print_costs(out)?;
         self.print_troubles(out)?;
-        let Some(index) = self.index else { return Ok(()) };
+        let has_history = self.history.as_ref().is_some_and(|account| account.steps_kept > 0);
+        if self.index.is_none() && !has_history {
+            return Ok(());
+        }
         writeln!(out)?;
-        print::how_to_view(out, dir, index)
+        print::how_to_view(out, dir, self.index)
+    }
+
+    fn print_disk_usage(&self, out: &mut impl Write) -> io::Result<()> {
+        let parts = self.bytes_by_part.parts().into_iter().filter(|(_, size)| *size > 0);
+        let parts: Vec<_> = parts.map(|(name, size)| format!("{name} {}", bytes(size))).collect();
+        writeln!(out, "On disk: {} ({}).", bytes(self.bytes_on_disk), parts.join(", "))
     }
 
     fn print_saved(&self, out: &mut impl Write) -> io::Result<()> {
@@ -299,5 +328,7 @@ pub fn run(dir: &Path, json: bool, out: &mut impl Write) -> Result<()> {
     let record = Record::open(dir)?;
     let mut summary = record.as_ref().map(Summary::of).unwrap_or_default();
     summary.history = history::account_of(dir)?;
+    summary.bytes_by_part = DiskUsage::of(dir);
+    summary.bytes_on_disk = summary.bytes_by_part.total();
     if json { print::json(out, &summary) } else { Ok(summary.print(dir, out)?) }
 }

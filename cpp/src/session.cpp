@@ -93,7 +93,7 @@ std::string Session::forward() const {
 }
 
 bool Session::uses_field(const std::string& name) const {
-  return (*run_)->saves_all_fields() || names_field(name);
+  return (*run_)->uses_field(to_rust(name));
 }
 
 bool Session::names_field(const std::string& name) const {

@@ -112,16 +112,17 @@ impl<'a> Borrower<'a, '_> {
             if role.is_on_cells() && piece.is_some_and(Piece::is_particles) {
                 continue;
             }
-            if role.is_data()
-                && !self.config.saves(name, role, &traits)
-                && !self.config.follows_field(name)
-            {
+            let is_on_mesh = matches!(role, Role::Cell | Role::Point);
+            if is_on_mesh && !traits.shapes_cells() && !self.config.uses_field(name) {
                 self.mesh.add_field(name, Role::Unread);
                 continue;
             }
             self.mesh.add_field_with(name, role, traits);
             let shape = piece.and_then(|piece| piece.shape_of(role));
             self.add_arrays(field, role, shape).map_err(|why| match role {
+                Role::Cell | Role::Point if !self.config.has_key_steps() => format!(
+                    "the field {name:?} {why}; mend it, or list only the others in \"history\".\"fields\""
+                ),
                 Role::Cell | Role::Point => format!(
                     "the field {name:?} {why}; mend it, or leave it out of the responses and of \"save\".\"fields\""
                 ),

@@ -156,7 +156,7 @@ pub mod ffi {
         fn setup_error(&self) -> &str;
         fn disables_on_setup_error(&self) -> bool;
         fn forward(&self) -> &str;
-        fn saves_all_fields(&self) -> bool;
+        fn uses_field(&self, name: &str) -> bool;
         fn names_field(&self, name: &str) -> bool;
         fn agree(&mut self, failure: &[u8]);
         fn report(&self, kind: &str, cycle: i64, message: &str);

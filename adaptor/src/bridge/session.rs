@@ -63,13 +63,13 @@ impl Session {
         self.run.as_ref().ok().and_then(|run| run.config().forward.as_deref()).unwrap_or_default()
     }
 
-    pub fn saves_all_fields(&self) -> bool {
-        self.run.as_ref().is_ok_and(|run| run.config().save.fields.is_none())
+    pub fn uses_field(&self, name: &str) -> bool {
+        self.run.as_ref().is_ok_and(|run| run.config().uses_field(name))
     }
 
     pub fn names_field(&self, name: &str) -> bool {
         let Ok(config) = self.run.as_ref().map(Run::config) else { return false };
-        config.follows_field(name) || (!self.saves_all_fields() && config.lists_field(name))
+        config.follows_field(name) || (config.save.fields.is_some() && config.lists_field(name))
     }
 
     pub fn agree(&mut self, failure: &[u8]) {
@@ -84,9 +84,10 @@ impl Session {
 
     pub fn report_unsaved(&self, name: &str, cycle: i64, what: &str) {
         let Ok(config) = self.run.as_ref().map(Run::config) else { return };
-        if name.is_empty() || config.lists_field(name) || config.history_bound(Some(name)).is_some()
-        {
-            let message = format!("{what} cannot be saved, and is left out of the saved steps");
+        let is_in_key_steps = config.has_key_steps() && config.lists_field(name);
+        if name.is_empty() || is_in_key_steps || config.history_bound(Some(name)).is_some() {
+            let output = if config.has_key_steps() { "the saved steps" } else { "the history" };
+            let message = format!("{what} cannot be saved, and is left out of {output}");
             self.report(
                 &format!("unsaved:{}", if name.is_empty() { what } else { name }),
                 cycle,

@@ -7,6 +7,7 @@ mod fields;
 mod format;
 mod frame;
 mod history;
+mod history_alone;
 mod node;
 mod read;
 mod rule;
@@ -236,6 +237,9 @@ impl Config {
         }
         let mut json = serde_json::to_value(self).expect("a config is read from JSON");
         drop_nulls(&mut json);
+        if !self.has_key_steps() {
+            history_alone::drop_idle_keys(&mut json);
+        }
         json
     }
 

@@ -65,7 +65,11 @@ impl<'t> Node<'t> {
         self.json.starts_with('{')
     }
 
-    fn members(&self) -> Result<impl Iterator<Item = (String, Self)>> {
+    pub fn is_null(&self) -> bool {
+        self.json == "null"
+    }
+
+    pub fn members(&self) -> Result<impl Iterator<Item = (String, Self)>> {
         let members = serde_json::Deserializer::from_str(self.json).deserialize_map(Members);
         Ok(members.map_err(|_| self.expected("an object"))?.into_iter().map(|(key, raw)| {
             let path =
@@ -95,7 +99,7 @@ impl<'t> Node<'t> {
             }
             members.push((key, node));
         }
-        members.retain(|(_, node)| node.json != "null");
+        members.retain(|(_, node)| !node.is_null());
         Ok(Object { node: self, members })
     }
 

@@ -31,6 +31,9 @@ pub(super) fn config(node: Node<'_>) -> Result<Config> {
             .node
             .error("\"responses\" is missing; only a run with a \"history\" needs none"));
     }
+    if responses.is_none() {
+        history_alone::refuse_idle_keys(&top.node)?;
+    }
     Ok(Config {
         channel: top.optional("channel", Node::text)?,
         responses: responses.unwrap_or_default(),

@@ -18,7 +18,7 @@ use std::sync::Arc;
 
 pub(crate) struct Chooser {
     pub responses: Vec<ResponseInfo>,
-    /// Nothing once the run has ended, or an internal error has left it in doubt.
+    /// Nothing without responses, once the run has ended, or if an internal error has left it in doubt.
     selector: Option<Selector>,
     /// Nothing in a run that began before the last bits of a field counted as noise.
     resolutions: Option<Vec<Resolution>>,
@@ -49,7 +49,7 @@ impl Chooser {
         check_room(settings.selector_bytes()).map_err(|_| no_memory(&what))?;
         Ok(Self {
             responses,
-            selector: Some(Selector::new(&settings)),
+            selector: config.has_key_steps().then(|| Selector::new(&settings)),
             resolutions: ignores_flicker.then(Vec::new),
             presence: Presence::new(config),
             values,
@@ -208,7 +208,7 @@ impl Chooser {
 /// Takes in this step's resolutions. Returns whether that changed any.
 fn widen(known: &mut Vec<Resolution>, sums: &Sums, planned: &Planned) -> bool {
     let responses = &planned.plan.responses;
-    let mut has_changed = known.is_empty();
+    let mut has_changed = known.len() != responses.len();
     known.resize(responses.len(), Resolution::default());
     for (index, (known, response)) in known.iter_mut().zip(responses).enumerate() {
         let widened = known.widened(sums.resolution(index, response));

@@ -3,7 +3,7 @@
 //! Rank 0 claims a [`Directory`], and alone changes what a reader sees. Every rank has a
 //! [`LaunchSite`], where it writes into a [`StagedStep`] that rank 0 later publishes by one rename.
 //! `names` says which files are Keystep's, `aside` moves earlier ones away, and every call goes
-//! through `disk`. An [`ExportFolder`] takes steps of a history.
+//! through `disk`. An [`ExportFolder`] takes steps of a history, and `usage` adds up the bytes.
 
 mod aside;
 pub mod disk;
@@ -12,11 +12,13 @@ mod lock;
 pub mod names;
 mod site;
 mod staged;
+mod usage;
 
 pub use aside::is_being_set_aside;
 pub use export::ExportFolder;
 pub use site::{LaunchSite, Standing};
 pub use staged::StagedStep;
+pub use usage::DiskUsage;
 
 use crate::{Error, ErrorKind, Result};
 use lock::Lock;

@@ -10,6 +10,8 @@ pub const HISTORY: &str = "history";
 /// Where files are until they are whole.
 pub const PARTIAL: &str = ".partial";
 pub const ASIDE: &str = "set-aside";
+/// Where `keystep report` puts its page by default.
+pub const REPORT: &str = "report.html";
 pub const LOCK: &str = ".keystep.lock";
 /// While a run is being set aside, the list of its files.
 pub const MOVING: &str = ".keystep.moving";

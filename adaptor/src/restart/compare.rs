@@ -18,12 +18,18 @@ pub(super) fn check_resumable(
 ) -> Result<()> {
     let Some(earlier) = stored.newest() else { return Ok(()) };
     let mut found = Vec::new();
-    differences(
-        "",
-        &what_fits(&earlier.config, earlier_axis),
-        &what_fits(config, axis),
-        &mut found,
-    );
+    match (earlier.config.has_key_steps(), config.has_key_steps()) {
+        (true, false) => {
+            found.push("that run has \"responses\", and they cannot be dropped".into())
+        }
+        (false, true) => {
+            found.push("that run keeps a history alone, and \"responses\" cannot be added".into());
+        }
+        _ => {
+            let was = what_fits(&earlier.config, earlier_axis);
+            differences("", &was, &what_fits(config, axis), &mut found);
+        }
+    }
     if found.is_empty() {
         return Ok(());
     }

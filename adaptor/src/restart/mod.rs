@@ -112,7 +112,10 @@ impl Beginning {
             log.write(resumed.take_stock_of_saved_steps(&self.directory, faults)?.0)?;
             replay::replay(&self.stored, resumed, &mut self.chooser, &mut log)?;
             intake.resume_after(resumed.steps, resumed.last_stamp);
-            index::write(&self.directory, &resumed.ledger.saved, self.clock.axis().into(), faults)?;
+            let saved = &resumed.ledger.saved;
+            if self.config.has_key_steps() || !saved.is_empty() {
+                index::write(&self.directory, saved, self.clock.axis().into(), faults)?;
+            }
         }
         // The description comes last: until it is there, this launch supersedes nothing.
         log.sync()?;

@@ -5,7 +5,7 @@ use super::ranks::unite;
 use crate::config::Config;
 use crate::faults::Inbox;
 use crate::text::quoted;
-use crate::{ErrorKind, Result};
+use crate::{Error, ErrorKind, Result};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -76,6 +76,9 @@ fn pick(config: &Config, channels: &[Channel]) -> Result<String> {
                 .error(format!("there is no channel {name:?}. The channels are: {all}"))),
         };
     }
+    if !config.has_key_steps() {
+        return pick_for_history(config, channels, &all);
+    }
     let fields_of = |with_optional: bool| -> BTreeSet<String> {
         let responses = config.responses.iter().filter(|one| with_optional || !one.optional);
         responses.flat_map(|one| one.quantities()).map(|quantity| quantity.field.clone()).collect()
@@ -87,17 +90,45 @@ fn pick(config: &Config, channels: &[Channel]) -> Result<String> {
     if fitting.is_empty() {
         fitting = having(&fields_of(false));
     }
-    let wanted = quoted(fields_of(config.awaits_mesh()));
+    let wanted = format!("the fields {}", quoted(fields_of(config.awaits_mesh())));
     match fitting[..] {
         [only] => Ok(only.name.clone()),
         _ if config.awaits_mesh() => Err(ErrorKind::Config.error(format!(
-            "cannot tell which channel will have the fields {wanted}, so set \"channel\". The channels are: {all}"
+            "cannot tell which channel will have {wanted}, so set \"channel\". The channels are: {all}"
         ))),
-        [] => Err(ErrorKind::Config.error(format!("no channel has the fields {wanted}. The channels are: {all}"))),
-        _ => Err(ErrorKind::Config.error(format!(
-            "several channels have the fields {wanted}, so set \"channel\". They are: {all}"
-        ))),
+        [] => Err(none_has(&wanted, &all)),
+        _ => Err(several_have(&wanted, &all)),
     }
+}
+
+/// The only channel that has the listed fields, or any field if none is listed. `all` describes
+/// the channels.
+fn pick_for_history(config: &Config, channels: &[Channel], all: &str) -> Result<String> {
+    let listed = config.history_names().chain(config.save.fields.iter().flatten());
+    let listed: BTreeSet<String> = listed.cloned().collect();
+    let mut fitting: Vec<&Channel> = channels.iter().collect();
+    fitting.retain(|one| one.unreadable_type.is_empty() && listed.is_subset(&one.fields));
+    if fitting.iter().any(|one| !one.fields.is_empty()) {
+        fitting.retain(|one| !one.fields.is_empty());
+    }
+    let wanted = match listed.is_empty() {
+        true => "a mesh for the history".into(),
+        false => format!("the fields {}", quoted(&listed)),
+    };
+    match fitting[..] {
+        [only] => Ok(only.name.clone()),
+        [] => Err(none_has(&wanted, all)),
+        _ => Err(several_have(&wanted, all)),
+    }
+}
+
+fn none_has(wanted: &str, all: &str) -> Error {
+    ErrorKind::Config.error(format!("no channel has {wanted}. The channels are: {all}"))
+}
+
+fn several_have(wanted: &str, all: &str) -> Error {
+    ErrorKind::Config
+        .error(format!("several channels have {wanted}, so set \"channel\". They are: {all}"))
 }
 
 fn describe(Channel { name, fields, unreadable_type }: &Channel) -> String {

@@ -69,9 +69,13 @@ pub(super) fn examine<'a>(
         return Ok(None);
     }
     if layout.outlines.is_empty() {
-        return Err(ErrorKind::Config.error(
-            "the first step's mesh has no cells on any rank; if it comes later, make every response \"optional\"",
-        ));
+        let remedy = match config.has_key_steps() {
+            true => "make every response \"optional\"",
+            false => "add a response that is \"optional\"",
+        };
+        return Err(ErrorKind::Config.error(format!(
+            "the first step's mesh has no cells on any rank; if it comes later, {remedy}"
+        )));
     }
     let mut fields = Fields::default();
     unite(ranks, &mut fields, |known| own.beyond(known), |known, _, news| known.note_all(news))?;

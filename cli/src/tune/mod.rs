@@ -6,7 +6,7 @@ pub mod search;
 pub mod summary;
 pub mod tables;
 
-use crate::{open_run, partition, print, table};
+use crate::{open_run_with_responses, partition, print, table};
 use anyhow::{Result, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use grid::Grid;
@@ -62,7 +62,7 @@ pub fn run(args: &Args, json: bool, out: &mut impl Write) -> Result<()> {
         "--time and --column are for a table, and {} is a directory",
         file.display()
     );
-    let record = open_run(file)?;
+    let record = open_run_with_responses(file)?;
     tune(Pilot::of_run(&record)?, args, caveats(&record), json, out)
 }
 

@@ -4,6 +4,9 @@
 //! chosen one joins the `queue`, whose thread writes this rank's `share` of it into the staging
 //! folder. When the ranks `commit` it, the `leading` rank's `publisher` has the `assembler` add the
 //! files that list all shares, moves it into place, and rewrites the index by the `index_schedule`.
+//!
+//! In a run without responses no step is held or chosen. The publisher still watches the directory
+//! and syncs the record.
 
 mod assembler;
 mod commit;
@@ -61,7 +64,7 @@ impl KeySteps {
             config: Arc::clone(config),
             budget: Arc::clone(budget),
             faults: faults.clone(),
-            lag: config.settings([]).lag() as usize,
+            lag: if config.has_key_steps() { config.settings([]).lag() as usize } else { 0 },
             sizes: Sizes::default(),
             held: HeldSteps::new(budget),
             queue: WriteQueue::start(setting)?,

@@ -109,11 +109,12 @@ impl Publisher {
     ) -> Result<()> {
         let mut entries = Entries::default();
         if restorations != self.restorations {
-            entries.event(&Event::Vanished {
-                steps: drop_vanished(directory.root(), &mut self.saved)?,
-            });
+            if !self.saved.is_empty() {
+                let steps = drop_vanished(directory.root(), &mut self.saved)?;
+                entries.event(&Event::Vanished { steps });
+                self.index.note_vanished();
+            }
             self.restorations = restorations;
-            self.index.note_vanished();
         }
         let moved = self.move_waiting(directory, &mut entries);
         let sync_is_due = is_urgent || self.last_record_sync.elapsed() > RECORD_SYNC;
