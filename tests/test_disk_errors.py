@@ -91,7 +91,9 @@ def test_a_step_is_synced_then_moved_then_recorded_then_listed(out, memory_mb):
     (report,) = solve(out, trace=True, say_last=True, sections={"save": {"memory_mb": memory_mb}})
     synced, unrecorded, moved = set(), set(), 0
     for call, thread, path, *target in (line.split() for line in report["trace"]):
-        if call == "sync":
+        if call == "statvfs":
+            assert thread == "other"
+        elif call == "sync":
             assert thread == "other" or not moved
             synced.add(path)
             if path.endswith(".log") and str(out / "steps") in synced:

@@ -4,7 +4,8 @@
 //! it: each makes its sums in `reduction`, rank 0 accepts it and chooses in `decide`, and every
 //! [`output`] then takes it. Outputs encode in a `format` or as a [`history`], and only `directory`
 //! makes, moves or lists files. The [`record`] says what happened, and `restart` reads it to go on
-//! from there. [`playback`] gives a stored run's steps to those who read it.
+//! from there. `space` watches the room on the disk, and [`playback`] gives a stored run's steps to
+//! those who read it.
 
 #[cfg(feature = "bridge")]
 mod bridge;
@@ -25,6 +26,7 @@ pub mod record;
 mod reduction;
 mod restart;
 pub mod run;
+mod space;
 pub mod text;
 mod timing;
 mod vtk;

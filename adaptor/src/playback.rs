@@ -49,6 +49,7 @@ pub struct Overview {
     pub file: &'static str,
     /// That of the first response. An export has none.
     pub first_quantity: Option<QuantityConfig>,
+    pub is_history_alone: bool,
 }
 
 impl Overview {
@@ -57,12 +58,13 @@ impl Overview {
         let stored = StoredRun::open(root)?;
         let response = stored.newest().and_then(|launch| launch.config.responses.first());
         let first_quantity = response.map(|response| response.quantity.clone());
+        let is_history_alone = stored.newest().is_some_and(|one| !one.config.has_key_steps());
         if exists(run_file::NAME)? && run_file::is_free_or_own(root)? {
-            return Ok(Self { file: run_file::NAME, first_quantity });
+            return Ok(Self { file: run_file::NAME, first_quantity, is_history_alone });
         }
         for file in index::top_names() {
             if exists(file)? {
-                return Ok(Self { file, first_quantity });
+                return Ok(Self { file, first_quantity, is_history_alone });
             }
         }
         let why = if exists("")? { "it holds no saved step" } else { "no such directory" };

@@ -13,7 +13,7 @@ use std::process::Command;
 #[derive(clap::Args)]
 pub struct Args {
     dir: PathBuf,
-    /// The field to colour by [default: the first response's]
+    /// The field to colour by [default: the first response's, or else the first]
     #[arg(long, value_name = "NAME")]
     field: Option<String>,
     /// Only the key steps, even if there is a history
@@ -30,6 +30,11 @@ pub struct Args {
 /// It returns only if it fails: ParaView takes the place of this process.
 pub fn run(args: &Args) -> Result<()> {
     let run = Overview::of(&args.dir)?;
+    ensure!(
+        !(args.key_steps && run.is_history_alone),
+        "the run in {} keeps a history alone, so it has no key steps; leave out --key-steps",
+        args.dir.display()
+    );
     let file = std::fs::canonicalize(&args.dir)?.join(run.file);
     let first = run
         .first_quantity

@@ -124,7 +124,10 @@ class KeystepReader(VTKPythonAlgorithmBase):
         by_time = {step.time: step for step in self._source.steps}
         self._steps = [by_time[time] for time in sorted(by_time)]
         if not self._steps:
-            print_warning(f"The run in {self._path.parent} has not stored a step yet.")
+            has_history = any(self._path.parent.glob("history/*"))
+            is_passed_over = has_history and not isinstance(self._source, AllSteps)
+            lack = "has no key steps" if is_passed_over else "has not stored a step yet"
+            print_warning(f"The run in {self._path.parent} {lack}.")
         for step in self._steps[:1] + self._steps[-1:]:
             self._offer_arrays(self._source, step)
 

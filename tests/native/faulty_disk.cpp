@@ -5,6 +5,7 @@
 #include <signal.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include <array>
@@ -168,6 +169,12 @@ int fsync(int file) {
   const int status = SYSTEMS(fsync)(file);
   trace("sync", path_of(file));
   return status;
+}
+
+int statvfs(const char* path, struct statvfs* found) noexcept {
+  while (disk_hangs && is_watched(path)) usleep(1000);
+  trace("statvfs", path);
+  return SYSTEMS(statvfs)(path, found);
 }
 
 DIR* opendir(const char* path) {

@@ -82,6 +82,13 @@ pub fn read_start(path: &Path, most_bytes: u64) -> Result<Option<Vec<u8>>> {
     }))
 }
 
+/// What an ordinary user may still write to the file system of a path. Nothing if that cannot be
+/// asked, or gives no size at all, as some that run in user space do.
+pub fn free_bytes(path: &Path) -> Option<u64> {
+    let found = nix::sys::statvfs::statvfs(path).ok().filter(|found| found.blocks() > 0)?;
+    Some(found.blocks_available().saturating_mul(found.fragment_size()))
+}
+
 /// What a power cut leaves of a file that was not synced.
 pub fn is_blank(bytes: &[u8]) -> bool {
     bytes.iter().all(|&byte| byte == 0)

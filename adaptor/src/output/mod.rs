@@ -93,6 +93,8 @@ pub(crate) struct Round<'a> {
     pub ranks: usize,
     /// Chosen in this round.
     pub chosen: &'a [Saved],
+    /// The disk has no room for those steps beside the history, so no rank is to write them.
+    pub gives_up_chosen: bool,
     /// All ranks have waited for their work, so what is not done now never will be.
     pub is_final: bool,
 }
@@ -101,6 +103,11 @@ pub(crate) struct Round<'a> {
 pub(crate) struct Account {
     /// Of all launches, on rank 0.
     pub saved_steps: usize,
+    /// On rank 0: the chosen steps that are not settled, and the bytes of the newest that is whole.
+    pub saves_under_way: usize,
+    pub newest_save_bytes: u64,
+    /// What this rank has written of the history in this launch.
+    pub history_bytes: u64,
     pub seconds_in_background: f64,
 }
 

@@ -7,7 +7,7 @@ use crate::host::{Worker, locked};
 use crate::logfile::Writer;
 use crate::{Error, Result};
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, mpsc};
 use std::time::Duration;
 
@@ -25,13 +25,19 @@ struct Shared {
     log: Mutex<Writer>,
     path: PathBuf,
     waiting_bytes: AtomicUsize,
+    written_bytes: AtomicU64,
     faults: Inbox,
 }
 
 impl Recorder {
     pub fn start(log: Writer, path: PathBuf, faults: &Inbox) -> Result<Self> {
-        let shared =
-            Shared { log: log.into(), path, waiting_bytes: 0.into(), faults: faults.clone() };
+        let shared = Shared {
+            log: log.into(),
+            path,
+            waiting_bytes: 0.into(),
+            written_bytes: 0.into(),
+            faults: faults.clone(),
+        };
         Ok(Self { thread: Worker::start("keystep-record", (), faults)?, shared: shared.into() })
     }
 
@@ -43,6 +49,7 @@ impl Recorder {
             log.push(batch);
             let flushed = log.flush(|size| {
                 shared.waiting_bytes.fetch_sub(size, SeqCst);
+                shared.written_bytes.fetch_add(size as u64, SeqCst);
             });
             shared.report(flushed);
         });
@@ -62,6 +69,11 @@ impl Recorder {
     /// Whether values and partitions, which grow with the number of series, may be appended.
     pub fn has_room(&self) -> bool {
         self.shared.waiting_bytes.load(SeqCst) < MOST_WAITING_BYTES
+    }
+
+    /// What this launch has appended so far.
+    pub fn written_bytes(&self) -> u64 {
+        self.shared.written_bytes.load(SeqCst)
     }
 
     /// The number of appends that the thread has yet to try.

@@ -11,6 +11,7 @@ use crate::host::guard;
 use crate::output::{Borrowed, Budget, Chosen, Load, Numbers, Outputs, Round};
 use crate::record::{Costs, Event, Saved};
 use crate::reduction::Reduction;
+use crate::space::{SpaceWatch, StepSize, Writing};
 use crate::timing::{Phase, Stopwatch};
 use crate::{Result, notices};
 use keystep_core::mesh::Layout;
@@ -22,8 +23,9 @@ pub(super) struct Live {
     pub reduction: Reduction,
     pub outputs: Outputs,
     pub budget: Arc<Budget>,
-    /// On rank 0.
+    /// These two are on rank 0.
     pub leader: Option<Leader>,
+    pub space: Option<SpaceWatch>,
     pub inbox: Inbox,
     /// Those that all ranks have heard of.
     pub faults: Vec<Fault>,
@@ -160,6 +162,7 @@ impl Live {
             self.inbox.report_now("mpi", || trouble);
         }
         tally.new_faults = self.inbox.has_news().into();
+        tally.history_bytes = self.outputs.account().history_bytes as f64;
         *head = tally;
         let is_additive = sums.is_additive();
         if ranks.reduce(sums.numbers_mut(), is_additive).is_err() {
@@ -197,7 +200,12 @@ impl Live {
             Question::LastSteps => (Fate::Skipped, leader.choose_last_steps()),
             Question::Saves => (Fate::Skipped, Vec::new()),
         };
-        let round = Round { ranks, chosen: &chosen, is_final: matches!(question, Question::Saves) };
+        let round = Round {
+            ranks,
+            chosen: &chosen,
+            gives_up_chosen: !self.has_room_on_disk(question, fate, &tally, &chosen),
+            is_final: matches!(question, Question::Saves),
+        };
         let (for_outputs, is_unsettled) =
             self.outputs.answer(message_in(&mut self.reduction.sums).1, &round);
         Verdict {
@@ -207,6 +215,28 @@ impl Live {
             flushes: tally.flushes > 0.0,
             is_unsettled,
             for_outputs,
+        }
+    }
+
+    /// Tells rank 0's watch over the disk of a round. Returns whether the chosen steps may be written.
+    fn has_room_on_disk(
+        &mut self,
+        question: Question<'_>,
+        fate: Fate,
+        tally: &Tally,
+        chosen: &[Saved],
+    ) -> bool {
+        let Some(space) = &mut self.space else { return true };
+        let account = self.outputs.account();
+        let writing = Writing { history_bytes: tally.history_bytes as u64, account, chosen };
+        match (question, fate) {
+            (Question::Step(input), Fate::Taken(taken)) => {
+                let pieces = self.reduction.layout().map_or(0, |layout| layout.outlines.len());
+                let size = StepSize { bytes: tally.step_bytes as u64, pieces };
+                space.step(&taken, input.last, size, &writing)
+            }
+            (Question::LastSteps, _) => space.finish(&writing),
+            _ => true,
         }
     }
 

@@ -16,6 +16,7 @@ pub(super) struct Tally {
     pub new_faults: f64,
     pub step_bytes: f64,
     pub flushes: f64,
+    pub history_bytes: f64,
 }
 
 impl Tally {

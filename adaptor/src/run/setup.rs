@@ -13,6 +13,7 @@ use crate::host::{guard, memory};
 use crate::output::{self, Budget, Setting};
 use crate::reduction::{Placement, Reduction};
 use crate::restart::{Beginning, Launched};
+use crate::space::SpaceWatch;
 use crate::timing::Phase;
 use crate::{Error, ErrorKind, Result, notices};
 use keystep_core::save::Stamp;
@@ -126,9 +127,9 @@ pub(super) fn start(ranks: &dyn Ranks, start: Start<'_>, first: FirstMesh<'_>) -
         let outputs = output::open_all(&setting)?;
         let lengths = outputs.message_lengths();
         reduction.sums.add_own_numbers(lengths.greatest, Tally::LEN + lengths.added)?;
-        Ok((leader, outputs))
+        Ok((leader, SpaceWatch::start(&setting)?, outputs))
     });
-    let (leader, outputs) = agree(ranks, opened)?;
+    let (leader, space, outputs) = agree(ranks, opened)?;
     watch.lap(Phase::Mesh);
     let config = Arc::clone(config);
     Ok(Live {
@@ -137,6 +138,7 @@ pub(super) fn start(ranks: &dyn Ranks, start: Start<'_>, first: FirstMesh<'_>) -
         outputs,
         budget,
         leader,
+        space,
         inbox: inbox.clone(),
         faults: Vec::new(),
         watch,

@@ -268,5 +268,6 @@ impl Output for History {
 
     fn account(&self, account: &mut Account) {
         account.seconds_in_background += self.coders.queue.seconds_in_background();
+        account.history_bytes = self.coders.queue.written_bytes();
     }
 }

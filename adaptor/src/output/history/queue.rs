@@ -53,6 +53,7 @@ struct Shared {
     waiting_bytes: AtomicUsize,
     has_failed: AtomicBool,
     nanoseconds: AtomicU64,
+    written_bytes: AtomicU64,
 }
 
 /// So many parts can wait.
@@ -99,6 +100,7 @@ impl Queue {
             if !writer.take(job) {
                 shared.has_failed.store(true, SeqCst);
             }
+            shared.written_bytes.store(writer.written_bytes(), SeqCst);
             shared.waiting_bytes.fetch_sub(bytes, SeqCst);
             shared.nanoseconds.fetch_add(start.elapsed().as_nanos() as u64, SeqCst);
         });
@@ -140,6 +142,10 @@ impl Queue {
     /// Whether the thread has given a chunk up since the last call.
     pub fn take_failure(&self) -> bool {
         self.shared.has_failed.swap(false, SeqCst)
+    }
+
+    pub fn written_bytes(&self) -> u64 {
+        self.shared.written_bytes.load(SeqCst)
     }
 
     pub fn seconds_in_background(&self) -> f64 {

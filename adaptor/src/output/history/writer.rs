@@ -73,6 +73,11 @@ impl FileWriter {
         done.is_ok()
     }
 
+    /// Of the data and the index.
+    pub fn written_bytes(&self) -> u64 {
+        self.files.as_ref().map_or(0, |files| files.data.length() + files.index.length())
+    }
+
     fn begin(&mut self, first_step: u64) -> Result<()> {
         if self.files.is_none() {
             let data = self.open(&self.names.data, false)?;

@@ -77,6 +77,8 @@ pub(super) struct PendingSaves {
     /// In the order in which they were chosen.
     list: Vec<Saved>,
     settled: Vec<Settled>,
+    /// Of the newest save that all ranks have written.
+    pub newest_bytes: u64,
 }
 
 pub(super) struct Settled {
@@ -105,6 +107,9 @@ impl PendingSaves {
                 continue;
             };
             let saved = Saved { bytes: progress.bytes as u64, ..self.list.remove(place) };
+            if is_whole {
+                self.newest_bytes = saved.bytes;
+            }
             self.settled.push(Settled { saved, ranks: is_whole.then_some(round.ranks) });
         }
         self.list.extend_from_slice(round.chosen);
@@ -112,6 +117,10 @@ impl PendingSaves {
             *word = saved.step as i64 + 1;
         }
         !self.list.is_empty()
+    }
+
+    pub fn count(&self) -> usize {
+        self.list.len()
     }
 
     pub fn take_settled(&mut self) -> Vec<Settled> {

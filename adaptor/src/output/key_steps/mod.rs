@@ -48,6 +48,8 @@ pub(super) struct KeySteps {
     held: HeldSteps,
     queue: WriteQueue,
     shares: Shares,
+    /// Rank 0 has found no room on the disk for the steps of the newest round.
+    gives_up_chosen: bool,
     leading: Option<Leading>,
 }
 
@@ -69,8 +71,20 @@ impl KeySteps {
             held: HeldSteps::new(budget),
             queue: WriteQueue::start(setting)?,
             shares: Shares::default(),
+            gives_up_chosen: false,
             leading: Leading::start(setting)?,
         })
+    }
+
+    /// The chosen steps that are to be written. The others are recorded as not saved.
+    fn admit<'c>(&mut self, chosen: &'c [Chosen]) -> &'c [Chosen] {
+        if !self.gives_up_chosen {
+            return chosen;
+        }
+        for &one in chosen {
+            self.shares.begin(one).fail_quietly();
+        }
+        &[]
     }
 
     fn take_held(&mut self, chosen: Chosen) -> Ready {
@@ -140,6 +154,7 @@ impl Output for KeySteps {
             self.lag = 0;
         }
         self.budget.set_callers_bytes(step.extra_bytes * self.lag + step.device_bytes);
+        let chosen = self.admit(chosen);
         let earlier = chosen.iter().filter(|(number, _)| *number != taken.number);
         let mut ready: Vec<Ready> = earlier.map(|&one| self.take_held(one)).collect();
         // The try that a retry replaces goes too.
@@ -171,7 +186,7 @@ impl Output for KeySteps {
     }
 
     fn finish(&mut self, chosen: &[Chosen], watch: &mut Stopwatch) {
-        let ready = chosen.iter().map(|&one| self.take_held(one)).collect();
+        let ready = self.admit(chosen).iter().map(|&one| self.take_held(one)).collect();
         self.enqueue(ready, watch);
     }
 
@@ -186,7 +201,8 @@ impl Output for KeySteps {
         MessageLengths {
             added: commit::REPORTED_NUMBERS,
             greatest: 0,
-            words: commit::ASKED_AT_A_TIME,
+            // The first says whether the chosen steps are given up.
+            words: 1 + commit::ASKED_AT_A_TIME,
         }
     }
 
@@ -196,11 +212,13 @@ impl Output for KeySteps {
 
     fn answer(&mut self, numbers: Numbers<'_>, round: &Round<'_>, words: &mut [i64]) -> bool {
         let Some(leading) = &mut self.leading else { return false };
-        leading.pending.answer(numbers.added, &self.shares, round, words)
+        words[0] = round.gives_up_chosen.into();
+        leading.pending.answer(numbers.added, &self.shares, round, &mut words[1..])
     }
 
     fn hear(&mut self, words: &[i64]) {
-        self.shares.hear(words);
+        self.gives_up_chosen = words[0] != 0;
+        self.shares.hear(&words[1..]);
     }
 
     fn publish(&mut self, axis: AxisName, is_urgent: bool) {
@@ -213,6 +231,8 @@ impl Output for KeySteps {
         account.seconds_in_background += self.queue.seconds_writing();
         if let Some(leading) = &self.leading {
             account.saved_steps = leading.saved_steps();
+            account.saves_under_way = leading.pending.count();
+            account.newest_save_bytes = leading.pending.newest_bytes;
         }
     }
 }

@@ -64,6 +64,11 @@ impl Share {
         faults.report(kind, cycle, || {
             format!("cycle {cycle} is not saved: {error}; later saves will be tried")
         });
+        self.fail_quietly();
+    }
+
+    /// For a save whose fault is told elsewhere.
+    pub fn fail_quietly(&self) {
         let _ = self.is_written.set(false);
     }
 }

@@ -1,0 +1,100 @@
+//! How many steps a run has yet to take.
+
+use crate::config::RunEnd;
+use keystep_core::save::Stamp;
+
+/// A time step that grows by more than this factor, while the steps double, has not settled.
+const MOST_GROWTH: f64 = 1.25;
+
+/// The steps that lie ahead.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Ahead {
+    ToTheEnd(f64),
+    /// The end is not known, so the run is taken to be half done.
+    AsManyAgain(f64),
+}
+
+impl Ahead {
+    pub fn steps(self) -> f64 {
+        let (Self::ToTheEnd(steps) | Self::AsManyAgain(steps)) = self;
+        steps
+    }
+}
+
+pub(super) struct Horizon {
+    end: Option<RunEnd>,
+    /// At the last three of the launch's steps 0, 1, 2, 4, 8 and so on.
+    marks: Vec<Mark>,
+}
+
+#[derive(Clone, Copy)]
+struct Mark {
+    step: u64,
+    /// The cycles or the time to the end.
+    left: f64,
+}
+
+impl Mark {
+    /// The cycles or the time that a step has taken since an earlier mark.
+    fn pace_since(self, earlier: Self) -> f64 {
+        (earlier.left - self.left) / (self.step - earlier.step) as f64
+    }
+}
+
+impl Horizon {
+    pub fn new(end: Option<RunEnd>) -> Self {
+        Self { end, marks: Vec::new() }
+    }
+
+    /// `step` counts from the launch's first, and `steps_seen` are those of all launches.
+    pub fn look_from(&mut self, step: u64, stamp: Stamp, steps_seen: u64) -> Ahead {
+        let as_many_again = Ahead::AsManyAgain(steps_seen as f64);
+        let Some(end) = self.end else { return as_many_again };
+        let now = Mark { step, left: end.left_after(stamp) };
+        if step == 0 || step.is_power_of_two() {
+            self.marks.pop_if(|newest| newest.step == step);
+            self.marks.push(now);
+            self.marks.drain(..self.marks.len().saturating_sub(3));
+        }
+        let [first, second, third] = self.marks[..] else { return as_many_again };
+        let steps = now.left / now.pace_since(second);
+        // Solvers begin with a tiny time step, which would put the end far too many steps away.
+        let is_speeding_up = third.pace_since(second) > MOST_GROWTH * second.pace_since(first);
+        let is_known = steps.is_finite() && steps >= 0.0;
+        if is_known && (!is_speeding_up || steps < steps_seen as f64) {
+            Ahead::ToTheEnd(steps)
+        } else {
+            as_many_again
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// From step 99 of a run whose cycles count in tens.
+    fn ahead(end: RunEnd, time: impl Fn(f64) -> f64) -> Ahead {
+        let mut horizon = Horizon::new(Some(end));
+        let look = |step: u64| {
+            let stamp = Stamp { cycle: 10 * step as i64, time: time(step as f64) };
+            horizon.look_from(step, stamp, step + 1)
+        };
+        Vec::from_iter((0..100).map(look))[99]
+    }
+
+    #[test]
+    fn the_end_is_counted_in_steps() {
+        assert_eq!(ahead(RunEnd::LastCycle(5000), |_| f64::NAN), Ahead::ToTheEnd(401.0));
+        assert_eq!(ahead(RunEnd::EndTime(50.0), |step| step / 4.0), Ahead::ToTheEnd(101.0));
+    }
+
+    #[test]
+    fn an_end_that_is_passed_or_cannot_be_judged_counts_as_none() {
+        let unknown = Ahead::AsManyAgain(100.0);
+        assert_eq!(ahead(RunEnd::LastCycle(500), |step| step), unknown);
+        assert_eq!(ahead(RunEnd::EndTime(50.0), |_| f64::NAN), unknown);
+        assert_eq!(ahead(RunEnd::EndTime(50.0), |_| 0.0), unknown);
+        assert_eq!(ahead(RunEnd::EndTime(50.0), |step| 1e-12 * 1.1f64.powf(step)), unknown);
+    }
+}
