@@ -1,6 +1,7 @@
 """`keystep tune` against live runs, and against NumPy."""
 
 import json
+import re
 import sys
 
 import keystep
@@ -168,7 +169,16 @@ def test_a_table_is_tuned_as_it_is_partitioned(pilot, tmp_path):
 
 def test_people_get_the_tables_and_the_config(pilot):
     text = command("tune", pilot, "--steps", 20).stdout
-    assert all(title in text for title in ("Partitions:", "Total RSS:", "Saved steps:"))
+    assert all(title in text for title in ("Partitions:", "Relative RSS", "Saved steps:"))
+    grid = tune(pilot)["grid"]
+    heads = text.split("Partitions:\n")[1].splitlines()[:2]
+    for nth, (name, *delta2s) in enumerate(map(str.split, heads)):
+        assert name == "pd"[nth]
+        assert list(map(float, delta2s)) == [one["responses"][nth]["delta2"] for one in grid[:11]]
+    ranges = [np.ptp(values_of(pilot, name), axis=1).max() for name in "pd"]
+    rss = np.array([response["rss"] for response in grid[50]["responses"]])
+    assert grid[50]["relative_rss"] == pytest.approx(np.sum(rss / np.square(ranges)))
+    assert re.search(r"untuned: any, alpha 0.2, delta2 1e-20\n", text.split("\nd:\n")[1])
     assert json.loads(text[text.index("{") :]) == tune(pilot, "--steps", 20)["config"]
 
 
@@ -176,6 +186,32 @@ def test_a_budget_that_cannot_be_met_is_an_error(pilot):
     done = command("tune", pilot, "--steps", 3, "--delta2", 0, check=False)
     assert done.returncode == 1
     assert "the fewest is" in done.stderr
+
+
+def test_without_a_budget_limits_that_no_setting_meets_leave_the_pilots_config(out):
+    shown = live(config(out, PRESSURE, save={"max_steps": 4}), out)
+    tuned = tune(out, "--delta2", 0)
+    assert (tuned["config"], tuned["saved_cycles"]) == (shown["config"], cycles(shown))
+    assert "every setting drops steps" in tuned["notes"][0]
+    assert "The untuned setting: any" in command("tune", out, "--delta2", 0).stdout
+
+
+def test_a_rule_that_is_far_better_is_named_with_flags_that_give_it(tmp_path):
+    live(config("", PRESSURE), tmp_path / "pilot")
+    tuned = tune(tmp_path / "pilot", "--steps", 14)
+    chosen = live(tuned["config"], tmp_path / "chosen")["responses"][0]
+    notes = [note for note in tuned["notes"] if "far better" in note]
+    assert notes
+    for note in notes:
+        flags = re.search(r"Tune with (.*) for", note)[1].split()
+        better = tune(tmp_path / "pilot", *flags)
+        shown = live(better["config"], tmp_path / flags[1])
+        measure = "rss" if "the RSS" in note else "rms_error"
+        ran = [shown["responses"][0][measure], chosen[measure]]
+        assert len(shown["saved"]) <= 14 and 3 * ran[0] <= ran[1]
+        said = re.search(r"is (\S+) against (\S+)\.", note).groups()
+        assert [float(figure) for figure in said] == pytest.approx(ran, rel=1e-3)
+    assert not any("far better" in note for note in better["notes"])
 
 
 def test_the_headline_can_be_measured_on_a_run(pilot):

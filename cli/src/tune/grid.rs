@@ -30,6 +30,13 @@ impl Grid {
         Self { alphas: alphas.into(), delta2s: columns.collect() }
     }
 
+    /// The first response, and each whose `delta2` is not in all columns that of an earlier one.
+    pub fn responses_that_differ(&self) -> Vec<usize> {
+        let differ = |a: usize, b: usize| self.delta2s.iter().any(|column| column[a] != column[b]);
+        let responses = 0..self.delta2s[0].len();
+        responses.filter(|&one| (0..one).all(|earlier| differ(earlier, one))).collect()
+    }
+
     /// Row by row.
     pub fn configs(&self, base: &Config) -> Vec<Config> {
         let with = |alpha: f64, delta2s: &[Delta2Config]| {
@@ -65,4 +72,10 @@ pub fn under_rule(base: &Config, rule: Rule) -> Config {
 /// The rule whose breakpoints a run under this one has.
 pub fn breakpoint_rule(rule: Rule) -> Rule {
     if rule.keeps_tolerance { rules::any::RULE } else { rule }
+}
+
+/// Whether all responses are in the same units, so that their RSS can be added.
+pub fn has_one_quantity(config: &Config) -> bool {
+    let quantities = config.responses.iter().map(|r| (&r.quantity, &r.correlate_with));
+    quantities.clone().zip(quantities.skip(1)).all(|(one, next)| one == next)
 }

@@ -1,5 +1,6 @@
 //! `tune`: what other settings would have made of one pilot run.
 
+mod advice;
 pub mod grid;
 pub mod pilot;
 pub mod search;
@@ -83,14 +84,22 @@ fn tune(
             "within this budget, the untuned setting fits better than any in the grid.".into(),
         );
     }
-    let summary = Summary::of(&findings, &pilot, notes);
+    if findings.is_untuned {
+        notes.push(format!(
+            "under the rule {}, every setting drops steps or breaches its tolerance; loosen the \
+             pilot's \"max_steps\" or \"min_gap\", or try another --rule.",
+            rule.name
+        ));
+    }
+    notes.extend(advice::far_better_rules(&findings, &ranges));
+    let summary = Summary::of(&findings, &pilot, &ranges, notes);
     // Takes the progress bar off the terminal.
     drop(pilot);
     if json { print::json(out, &summary) } else { tables::print(&summary, &grid, out) }
 }
 
 /// Where the replay is not the whole pilot, or the pilot was not a plain run.
-fn caveats(record: &Record) -> Vec<String> {
+pub fn caveats(record: &Record) -> Vec<String> {
     let left_out = record.responses.iter().filter(|response| !response.is_recorded).map(|r| {
         format!(
             "response {:?} was not recorded, so it is left out here and from the config; pilot it \

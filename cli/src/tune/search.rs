@@ -20,6 +20,8 @@ pub struct Findings {
     /// Row by row.
     pub cells: Vec<Tried>,
     pub chosen: Tried,
+    /// No budget was asked for and no setting keeps to the pilot's limits, so its own is chosen.
+    pub is_untuned: bool,
     /// The pilot's own setting has the chosen rule, keeps to the budget and has a lower RSS.
     pub pilot_is_better: bool,
     /// The pilot's own setting, then the best of each rule that can keep within the budget.
@@ -43,6 +45,8 @@ impl Search<'_> {
         let uncapped = cells.iter().filter(|cell| cell.prediction.is_within(u64::MAX));
         let fewest = uncapped.map(|cell| cell.prediction.saved.len() as u64).min();
         let least_budget = fewest.filter(|_| !rule.keeps_tolerance).unwrap_or(2);
+        let untuned = Tried { config: pilot.config.clone(), prediction: own.clone() };
+        let last_resort = budget.is_none().then(|| untuned.clone());
         let budget = budget.unwrap_or(least_budget.max(own.saved.len() as u64));
 
         let best_of = |rival: Rule| match rival {
@@ -50,7 +54,8 @@ impl Search<'_> {
             _ if rival.name == breakpoint_rule(rule).name => Ok(self.least_rss(&cells, budget)),
             _ => Ok(self.least_rss(&self.cells(rival)?, budget)),
         };
-        let Some(chosen) = best_of(rule)? else {
+        let best = best_of(rule)?;
+        let Some(chosen) = best.clone().or(last_resort) else {
             match fewest.filter(|_| !rule.keeps_tolerance) {
                 Some(fewest) => bail!(
                     "no setting saves at most {budget} steps; the fewest is {fewest}. Allow more \
@@ -67,10 +72,10 @@ impl Search<'_> {
         let pilot_is_better =
             better == Some(1) && rule.name == pilot.config.save.rule.name && !rule.keeps_tolerance;
         let is_spatial = pilot.series.iter().any(|&count| count > 1);
-        let mut rivals = vec![Tried { config: pilot.config.clone(), prediction: own }];
+        let mut rivals = vec![untuned];
         for &rival in rules::ALL {
             if rival.name == rule.name {
-                rivals.push(chosen.clone());
+                rivals.extend(best.clone());
             } else if is_spatial || !rival.compares_series {
                 rivals.extend(best_of(rival)?);
             }
@@ -80,7 +85,8 @@ impl Search<'_> {
             |r: &Tried| Trial::even(&like, r.prediction.saved.len() as u64, pilot.steps());
         let trials: Vec<_> = rivals.iter().map(as_many).collect();
         let even = replay(pilot.doing("Even spacing"), &trials)?;
-        Ok(Findings { budget, cells, chosen, pilot_is_better, rivals, even })
+        let is_untuned = best.is_none();
+        Ok(Findings { budget, cells, chosen, is_untuned, pilot_is_better, rivals, even })
     }
 
     pub fn cells(&self, rule: Rule) -> Result<Vec<Tried>> {

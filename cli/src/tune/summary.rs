@@ -1,5 +1,6 @@
 //! What `tune` found, as its JSON has it.
 
+use super::grid::has_one_quantity;
 use super::pilot::Pilot;
 use super::search::{Findings, Tried};
 use keystep_adaptor::config::{Delta2Config, RuleConfig};
@@ -14,6 +15,10 @@ pub struct Summary<'a> {
     pub grid: Vec<SettingRow<'a>>,
     pub comparison: Vec<Rival<'a>>,
     pub chosen: SettingRow<'a>,
+    #[serde(skip)]
+    pub is_untuned: bool,
+    #[serde(skip)]
+    pub has_one_quantity: bool,
     pub saved_cycles: Vec<i64>,
     pub config: serde_json::Value,
 }
@@ -28,6 +33,8 @@ pub struct SettingRow<'a> {
     pub tolerance: Option<f64>,
     pub partitions: u64,
     pub rss: f64,
+    /// What the choice goes by: each response's RSS over its squared range.
+    pub relative_rss: f64,
     pub saved: usize,
     /// Chosen steps that `max_steps` refused.
     pub dropped: u64,
@@ -37,7 +44,10 @@ pub struct SettingRow<'a> {
 #[derive(Serialize)]
 pub struct ResponseRow<'a> {
     pub name: &'a str,
+    pub alpha: f64,
     pub delta2: Delta2Config,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tolerance: Option<f64>,
     pub partitions: u64,
     pub rss: f64,
     #[serde(flatten)]
@@ -74,11 +84,13 @@ impl Errors {
 }
 
 impl<'a> SettingRow<'a> {
-    fn of(Tried { config, prediction }: &'a Tried) -> Self {
+    pub fn of(Tried { config, prediction }: &'a Tried, ranges: &[f64]) -> Self {
         let each = config.responses.iter().zip(&prediction.responses).zip(Errors::of(prediction));
         let responses = each.map(|((given, own), errors)| ResponseRow {
             name: &given.name,
+            alpha: given.alpha.unwrap_or(config.detector.alpha),
             delta2: given.delta2.unwrap_or(config.detector.delta2),
+            tolerance: config.tolerance_of(given),
             partitions: own.partitions,
             rss: own.rss,
             errors,
@@ -90,6 +102,7 @@ impl<'a> SettingRow<'a> {
             tolerance: config.save.tolerance,
             partitions: prediction.partition_count(),
             rss: prediction.rss(),
+            relative_rss: prediction.relative_rss(ranges),
             saved: prediction.saved.len(),
             dropped: prediction.over_the_cap,
             responses: responses.collect(),
@@ -98,20 +111,27 @@ impl<'a> SettingRow<'a> {
 }
 
 impl<'a> Summary<'a> {
-    pub fn of(findings: &'a Findings, pilot: &Pilot<'_>, notes: Vec<String>) -> Self {
+    pub fn of(
+        findings: &'a Findings,
+        pilot: &Pilot<'_>,
+        ranges: &[f64],
+        notes: Vec<String>,
+    ) -> Self {
         let Findings { budget, cells, chosen, rivals, even, .. } = findings;
         let comparison = rivals.iter().zip(even).enumerate().map(|(nth, (rival, even))| Rival {
             is_pilot: nth == 0,
-            setting: SettingRow::of(rival),
+            setting: SettingRow::of(rival, ranges),
             even: Errors::of(even).collect(),
         });
         Self {
             steps_seen: pilot.steps(),
             budget: *budget,
             notes,
-            grid: cells.iter().map(SettingRow::of).collect(),
+            grid: cells.iter().map(|cell| SettingRow::of(cell, ranges)).collect(),
             comparison: comparison.collect(),
-            chosen: SettingRow::of(chosen),
+            chosen: SettingRow::of(chosen, ranges),
+            has_one_quantity: has_one_quantity(&chosen.config),
+            is_untuned: findings.is_untuned,
             saved_cycles: chosen.prediction.saved.iter().map(|&step| pilot.cycle(step)).collect(),
             config: chosen.config.to_json(),
         }

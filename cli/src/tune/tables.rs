@@ -1,7 +1,7 @@
 //! What `tune` found, for people.
 
 use super::grid::Grid;
-use super::summary::{Errors, SettingRow, Summary};
+use super::summary::{Errors, ResponseRow, SettingRow, Summary};
 use crate::print::{self, number};
 use anyhow::Result;
 use keystep_adaptor::config::Delta2Config;
@@ -16,12 +16,16 @@ pub fn print(summary: &Summary<'_>, grid: &Grid, out: &mut impl Write) -> Result
         "Replayed {steps_seen} steps at {settings} settings under the rule {rule}: alpha down, \
          delta2 across."
     )?;
-    if grid.delta2s.iter().any(|column| column.iter().any(|own| *own != column[0])) {
-        let first = print::plain(chosen.responses[0].name);
-        writeln!(out, "delta2 is that of {first}; the others' are scaled to their own ranges.")?;
+    if grid.responses_that_differ().len() > 1 {
+        writeln!(out, "Each quantity has a delta2 of its own, scaled to its range.")?;
     }
     print_grid("Partitions", summary, grid, out, |cell| cell.partitions.to_string())?;
-    print_grid("Total RSS", summary, grid, out, |cell| number(cell.rss))?;
+    if summary.has_one_quantity {
+        print_grid("Total RSS", summary, grid, out, |cell| number(cell.rss))?;
+    } else {
+        let title = "Relative RSS (each response's, over its squared range)";
+        print_grid(title, summary, grid, out, |cell| number(cell.relative_rss))?;
+    }
     let is_capped = summary.grid.iter().any(|cell| cell.dropped > 0);
     let title =
         if is_capped { "Saved steps (+ where max_steps drops more)" } else { "Saved steps" };
@@ -30,13 +34,17 @@ pub fn print(summary: &Summary<'_>, grid: &Grid, out: &mut impl Write) -> Result
     })?;
     print_comparison(summary, out)?;
     summary.notes.iter().try_for_each(|note| writeln!(out, "\nNote: {}", print::plain(note)))?;
-    let aim = if chosen.tolerance.is_some() { "tolerance" } else { "RSS" };
-    writeln!(
-        out,
-        "\nThe least {aim} within {budget} saved steps: {}. This config saves {}:",
-        describe(chosen),
-        chosen.saved
-    )?;
+    let aim = if chosen.rule.keeps_tolerance { "tolerance" } else { "RSS" };
+    let what = match summary.is_untuned {
+        true => "The untuned setting".into(),
+        false => format!("The least {aim} within {budget} saved steps"),
+    };
+    let first = &chosen.responses[0];
+    let mut setting = describe(chosen, first);
+    if chosen.responses.iter().any(|other| describe(chosen, other) != setting) {
+        setting += &format!(" for {}", print::plain(first.name));
+    }
+    writeln!(out, "\n{what}: {setting}. This config saves {}:", chosen.saved)?;
     print::json(out, &summary.config)
 }
 
@@ -47,9 +55,10 @@ pub fn delta2_text(Delta2Config(delta2): Delta2Config) -> String {
     }
 }
 
-fn describe(setting: &SettingRow<'_>) -> String {
+/// A setting, as one of its responses has it.
+fn describe(setting: &SettingRow<'_>, response: &ResponseRow<'_>) -> String {
     let rule = setting.rule.name;
-    if let Some(tolerance) = setting.tolerance {
+    if let Some(tolerance) = response.tolerance {
         return format!("{rule}, tolerance {}", number(tolerance));
     }
     let parameter = setting
@@ -57,7 +66,7 @@ fn describe(setting: &SettingRow<'_>) -> String {
         .parameter
         .map(|given| format!(" of {}", number(given.value)))
         .unwrap_or_default();
-    let (alpha, delta2) = (number(setting.alpha), delta2_text(setting.delta2));
+    let (alpha, delta2) = (number(response.alpha), delta2_text(response.delta2));
     format!("{rule}{parameter}, alpha {alpha}, delta2 {delta2}")
 }
 
@@ -70,8 +79,12 @@ fn print_grid(
 ) -> io::Result<()> {
     // The empty last column lets all others be aligned to the right.
     let line = |head, cells: Vec<String>| [vec![head], cells, vec![String::new()]].concat();
-    let delta2s = grid.delta2s.iter().map(|column| delta2_text(column[0]));
-    let mut lines = vec![line(String::new(), delta2s.collect())];
+    let differing = grid.responses_that_differ();
+    let head = |&response: &usize| {
+        let name = if differing.len() > 1 { summary.chosen.responses[response].name } else { "" };
+        line(name.into(), grid.delta2s.iter().map(|column| delta2_text(column[response])).collect())
+    };
+    let mut lines: Vec<_> = differing.iter().map(head).collect();
     let rows = summary.grid.chunks(grid.delta2s.len());
     lines.extend(rows.map(|row| line(number(row[0].alpha), row.iter().map(&text).collect())));
     writeln!(out, "\n{title}:")?;
@@ -94,7 +107,7 @@ fn print_comparison(summary: &Summary<'_>, out: &mut impl Write) -> io::Result<(
             let numbers =
                 [own.rss, rms_error, even.rms_error, worst_rms_error, even.worst_rms_error];
             let whose = if rival.is_pilot { "untuned: " } else { "" };
-            let setting = format!("{whose}{}", describe(&rival.setting));
+            let setting = format!("{whose}{}", describe(&rival.setting, own));
             [&[rival.setting.saved.to_string()], &numbers.map(number)[..], &[setting]].concat()
         }));
         writeln!(out, "\n{}:", print::plain(response.name))?;

@@ -33,9 +33,7 @@ pub fn least_rss_within<'a>(
     ranges: &[f64],
     budget: u64,
 ) -> Option<usize> {
-    let relative_rss = |prediction: &Prediction| -> f64 {
-        prediction.responses.iter().zip(ranges).map(|(own, range)| own.rss / range / range).sum()
-    };
+    let relative_rss = |prediction: &Prediction| prediction.relative_rss(ranges);
     let within = predictions.enumerate().filter(|(_, prediction)| prediction.is_within(budget));
     let best = within.min_by(|(_, a), (_, b)| {
         relative_rss(a).total_cmp(&relative_rss(b)).then(a.saved.len().cmp(&b.saved.len()))

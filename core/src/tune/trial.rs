@@ -52,6 +52,11 @@ impl Prediction {
         self.responses.iter().map(|response| response.rss).sum()
     }
 
+    /// The sum of each response's RSS over its squared range, which has no units.
+    pub fn relative_rss(&self, ranges: &[f64]) -> f64 {
+        self.responses.iter().zip(ranges).map(|(own, range)| own.rss / range / range).sum()
+    }
+
     /// A setting that only the cap holds to the budget spends it all at the start of the run.
     pub fn is_within(&self, budget: u64) -> bool {
         self.saved.len() as u64 <= budget && self.over_the_cap == 0 && self.breaches == 0
