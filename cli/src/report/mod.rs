@@ -1,7 +1,14 @@
-//! `report`: a run as one HTML page. The page's script draws it from the JSON made here.
+//! `report`: a run as one HTML page.
+//!
+//! Each module here makes the JSON of one part of the page, within a budget of bytes. The scripts in
+//! `page/` draw it: `parts`, `state`, `charts` and `traces` are shared, and each other is a section.
 
+mod changes;
+mod commands;
 mod even;
 mod panels;
+mod settings;
+mod sweeps;
 mod timeline;
 mod trace;
 mod tuning;
@@ -9,7 +16,7 @@ mod tuning;
 use crate::show::{ResponseRow, Summary};
 use crate::{history, open_run, print};
 use anyhow::{Context, Result, ensure};
-use keystep_adaptor::config::{DetectorConfig, SaveConfig};
+use commands::{Commands, path_word};
 use keystep_adaptor::record::{Fault, Record};
 use keystep_core::fit::Partition;
 use keystep_core::save::Axis;
@@ -27,31 +34,71 @@ pub struct Args {
     output: Option<PathBuf>,
 }
 
+const SCRIPTS: [&str; 11] = [
+    include_str!("page/parts.js"),
+    include_str!("page/state.js"),
+    include_str!("page/charts.js"),
+    include_str!("page/traces.js"),
+    include_str!("page/head.js"),
+    include_str!("page/timeline.js"),
+    include_str!("page/history.js"),
+    include_str!("page/blocks.js"),
+    include_str!("page/series.js"),
+    include_str!("page/tuning.js"),
+    include_str!("page/page.js"),
+];
+
 #[derive(Serialize)]
 struct Page<'a> {
     title: String,
+    commands: &'a Commands,
     axis: &'static str,
+    time_units: Option<&'a str>,
+    length_units: Option<&'a str>,
     span: [f64; 2],
     steps_seen: usize,
-    steps_saved: usize,
-    bytes_saved: String,
     bytes_seen: String,
     finished: bool,
-    breaches: usize,
-    not_saved: usize,
     faults: &'a [Fault],
     faults_left_out: usize,
-    detector: &'a DetectorConfig,
-    save: &'a SaveConfig,
-    responses: &'a [ResponseRow<'a>],
-    tolerances: Vec<Option<f64>>,
-    timeline: timeline::Timeline<'a>,
+    /// Nothing for a run that keeps a history alone.
+    #[serde(flatten)]
+    key_steps: Option<KeySteps<'a>>,
     history: Option<history::Words<'a>>,
     /// Where each of the history's stretches starts along the axis.
     history_starts: Vec<f64>,
+}
+
+#[derive(Serialize)]
+struct KeySteps<'a> {
+    steps_saved: usize,
+    bytes_saved: String,
+    breaches: usize,
+    not_saved: usize,
+    settings: settings::Settings,
+    responses: &'a [ResponseRow<'a>],
+    timeline: timeline::Timeline<'a>,
     panels: panels::Panels,
     even: Vec<Option<even::Even>>,
     tuning: Option<tuning::Tuning>,
+}
+
+impl<'a> KeySteps<'a> {
+    fn of(record: &'a Record, summary: &'a Summary<'a>) -> Result<Self> {
+        let timeline = timeline::Timeline::of(record, &summary.saved);
+        Ok(Self {
+            steps_saved: summary.saved.len(),
+            bytes_saved: print::bytes(summary.bytes_saved),
+            breaches: summary.breaches,
+            not_saved: summary.not_saved.len(),
+            settings: settings::Settings::of(record),
+            responses: &summary.responses,
+            panels: panels::Panels::of(record, &timeline.causes())?,
+            timeline,
+            even: even::compare(record)?,
+            tuning: tuning::Tuning::of(record)?,
+        })
+    }
 }
 
 fn title_of(dir: &Path) -> String {
@@ -67,42 +114,33 @@ fn html(record: &Record, dir: &Path) -> Result<String> {
     let stretches = account.iter().flat_map(|account| &account.spending);
     // A live run's history may have got further than its record here.
     let last_step = record.steps.len() as u64 - 1;
+    let commands = Commands::for_run_in(dir);
     let page = Page {
         title: title_of(dir),
+        commands: &commands,
         axis: if record.axis() == Axis::Time { "time" } else { "cycle" },
+        time_units: config.time_units.as_deref(),
+        length_units: config.length_units.as_deref(),
         span: [0, last_step].map(|step| record.position(step)),
         steps_seen: summary.steps_seen,
-        steps_saved: summary.saved.len(),
-        bytes_saved: print::bytes(summary.bytes_saved),
         bytes_seen: print::bytes(summary.raw_bytes_seen),
         finished: summary.finished,
-        breaches: summary.breaches,
-        not_saved: summary.not_saved.len(),
         faults,
         faults_left_out: others.len(),
-        detector: &config.detector,
-        save: &config.save,
-        responses: &summary.responses,
-        tolerances: config.responses.iter().map(|given| config.tolerance_of(given)).collect(),
-        timeline: timeline::Timeline::of(record, &summary.saved),
+        key_steps: config.has_key_steps().then(|| KeySteps::of(record, &summary)).transpose()?,
         history: account.as_ref().map(|account| history::Words::of(account, summary.steps_seen)),
         history_starts: stretches
             .map(|one| record.position(one.first_step.min(last_step)))
             .collect(),
-        panels: panels::Panels::of(record)?,
-        even: even::compare(record)?,
-        tuning: tuning::Tuning::of(record)?,
     };
-    // Without a "<", no name can close the script element or open a comment in it.
-    let data = serde_json::to_string(&page)?.replace('<', "\\u003c");
-    let script = [
-        include_str!("page/charts.js"),
-        include_str!("page/blocks.js"),
-        include_str!("page/sections.js"),
-    ]
-    .concat();
-    let style = include_str!("page/style.css");
-    Ok(format!(include_str!("page/page.html"), style = style, data = data, script = script))
+    Ok(format!(
+        include_str!("page/page.html"),
+        style = include_str!("page/style.css"),
+        show = commands.show_as_html(),
+        // Without a "<", no name can close the script element or open a comment in it.
+        data = serde_json::to_string(&page)?.replace('<', "\\u003c"),
+        script = SCRIPTS.concat(),
+    ))
 }
 
 /// The partitions of one series, in order.
@@ -132,8 +170,9 @@ pub fn run(Args { dir, output }: &Args, json: bool, out: &mut impl Write) -> Res
     let path = output.clone().unwrap_or_else(|| dir.join("report.html"));
     ensure!(
         output.is_some() || is_replaceable(&path)?,
-        "{0} is not a report that Keystep wrote; move it away, or overwrite it with -o {0}",
-        path.display()
+        "{} is not a report that Keystep wrote; move it away, or overwrite it with -o {}",
+        path.display(),
+        path_word(&path)
     );
     let page = html(&record, dir)?;
     std::fs::write(&path, &page).with_context(|| format!("cannot write {}", path.display()))?;

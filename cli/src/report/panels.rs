@@ -1,16 +1,20 @@
 //! A trace for each block or point, or for as many as the page has room for.
 
 use super::partitions_of;
-use super::trace::{Columns, Trace};
+use super::timeline::Cause;
+use super::trace::{Columns, Noise, Trace};
 use anyhow::Result;
 use keystep_adaptor::record::{Record, ResponseInfo};
 use keystep_core::reduce::Sites;
 use serde::Serialize;
+use std::collections::BTreeSet;
 
 const MOST_PANELS: usize = 8192;
 const MOST_COLUMNS: usize = 2048;
 /// Over all panels, at 8 bytes each.
 const COLUMN_BUDGET: usize = 360_000;
+/// Over all panels, that are listed with their cycles.
+const BREAKPOINT_BUDGET: usize = 50_000;
 
 #[derive(Serialize)]
 pub struct Panels {
@@ -26,6 +30,7 @@ struct Layout {
     stride: usize,
     /// Of the panels, along each of `axes`.
     shape: [usize; 3],
+    /// Of the series in the panels, and then of the others that a saved step leads to.
     indices: Vec<usize>,
     points: Vec<Vec<f64>>,
     traces: Vec<Trace>,
@@ -37,10 +42,16 @@ struct SpaceAxis {
     low: f64,
     high: f64,
     block_size: f64,
+    blocks: usize,
 }
 
 impl Layout {
-    fn new(response: &ResponseInfo, mesh_axes: &[usize], most: usize) -> Self {
+    fn new(
+        response: &ResponseInfo,
+        mesh_axes: &[usize],
+        most: usize,
+        mut causes: BTreeSet<usize>,
+    ) -> Self {
         let (mut counts, mut axes) = ([1; 3], Vec::new());
         match &response.sites {
             Sites::Points(points) => counts[0] = points.len(),
@@ -52,6 +63,7 @@ impl Layout {
                         low: blocks.region.low[axis],
                         high: blocks.region.high[axis],
                         block_size: blocks.size[axis],
+                        blocks: blocks.counts[axis],
                     });
                 }
             }
@@ -64,7 +76,9 @@ impl Layout {
             let [i, j, k] = [panel % nx, panel / nx % ny, panel / nx / ny];
             stride * (i + counts[0] * (j + counts[1] * k))
         };
-        let indices: Vec<_> = (0..shape.iter().product()).map(index).collect();
+        let mut indices: Vec<_> = (0..shape.iter().product()).map(index).collect();
+        causes.retain(|cause| indices.binary_search(cause).is_err());
+        indices.extend(causes);
         let points = match &response.sites {
             Sites::Blocks(_) => Vec::new(),
             Sites::Points(points) => {
@@ -77,23 +91,38 @@ impl Layout {
 }
 
 impl Panels {
-    pub fn of(record: &Record) -> Result<Self> {
+    /// `causes` are drawn even where other series are left out.
+    pub fn of(record: &Record, causes: &[Cause]) -> Result<Self> {
         let bounds = record.launches[0].launch.frame.bounds();
         let mesh_axes: Vec<_> = (0..3).filter(|&axis| bounds.spans(axis)).collect();
         let most = fair_share(record.responses.iter().map(|r| r.series.len()), MOST_PANELS);
-        let mut responses: Vec<_> =
-            record.responses.iter().map(|r| Layout::new(r, &mesh_axes, most)).collect();
+        let layout = |(nth, response)| {
+            let own = causes.iter().filter(|cause| cause.response == nth);
+            Layout::new(response, &mesh_axes, most, own.filter_map(|cause| cause.index).collect())
+        };
+        let mut responses: Vec<_> = record.responses.iter().enumerate().map(layout).collect();
         let shown = responses.iter().zip(&record.responses).flat_map(|(layout, response)| {
             layout.indices.iter().map(|index| response.series.start + index)
         });
         let series: Vec<_> = shown.collect();
         let columns = Columns::new(record, MOST_COLUMNS.min(COLUMN_BUDGET / series.len()));
-        let envelopes = columns.envelopes(record, &series)?;
-        let mut traces = envelopes.iter().zip(series).map(|(envelope, series)| {
-            columns.trace(envelope, partitions_of(record, series), |p| record.steps_of(p))
-        });
-        for layout in &mut responses {
-            layout.traces = traces.by_ref().take(layout.indices.len()).collect();
+        let counts = series.iter().map(|&series| partitions_of(record, series).len());
+        let most_listed = fair_share(counts, BREAKPOINT_BUDGET);
+
+        let (envelopes, mut first) = (columns.envelopes(record, &series)?, 0);
+        for (nth, layout) in responses.iter_mut().enumerate() {
+            let own = first..first + layout.indices.len();
+            first = own.end;
+            let noise = Noise::of(record, nth, &envelopes[own.clone()]);
+            for panel in own {
+                let partitions = partitions_of(record, series[panel]);
+                let mut trace =
+                    columns.trace(&envelopes[panel], partitions, |p| record.steps_of(p), noise);
+                if partitions.len() <= most_listed {
+                    trace.breakpoints = columns.breakpoints(record, partitions);
+                }
+                layout.traces.push(trace);
+            }
         }
         Ok(Self { columns, responses })
     }

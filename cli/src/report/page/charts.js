@@ -1,37 +1,4 @@
-"use strict";
-// The parts that sections are built from. Text only ever enters the page as text nodes.
-
-const run = JSON.parse(document.getElementById("run").textContent);
-
-function filled(node, attributes, children) {
-  for (const [name, value] of Object.entries(attributes)) {
-    if (typeof value === "function") node.addEventListener(name, value);
-    else node.setAttribute(name, value);
-  }
-  for (const child of children.flat(Infinity))
-    if (child !== false && child != null) node.append(child);
-  return node;
-}
-
-const html = (tag, attributes, ...children) =>
-  filled(document.createElement(tag), attributes, children);
-const svg = (tag, attributes, ...children) =>
-  filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
-const paragraph = (...children) => html("p", {}, children);
-const thinned = (text) => html("p", { class: "thinned" }, text);
-
-const range = (count) => Array.from({ length: count }, (_, index) => index);
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-const whole = (count) => count.toLocaleString("en-US");
-const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
-
-function number(value, digits = 3) {
-  if (typeof value !== "number") return value ?? "unknown";
-  const rounded = Number(value.toPrecision(digits));
-  const isPlain =
-    value === 0 || (Math.abs(rounded) >= 1e-3 && Math.abs(rounded) < 10 ** (digits + 2));
-  return isPlain ? String(rounded) : rounded.toExponential().replace("+", "");
-}
+// Charts along the run. They are drawn in pixels, so their text keeps its size on a narrow page.
 
 /** Maps a span of values onto one of pixels, and an empty span onto the middle. */
 const scale =
@@ -51,105 +18,134 @@ function ticks([low, high], most) {
   return values.filter((value) => value <= high).map((value) => [value, number(value, digits)]);
 }
 
-/** From white to deep blue, with the text colour that reads on it. */
-function shade(share) {
-  const lightness = 97 - 65 * share;
-  return { fill: `hsl(211 62% ${lightness}%)`, text: lightness < 58 ? "white" : "inherit" };
+/** Of a digit in a chart's text, in pixels, in the widest common font. */
+const DIGIT_WIDTH = 8;
+const widthOf = (labels) => DIGIT_WIDTH * Math.max(0, ...labels.map(([, words]) => words.length));
+
+function ticksAlongRun(width) {
+  const fits = (labels) => labels.length * (widthOf(labels) + 30) <= width;
+  const offers = [10, 5, 3].map((most) => ticks(run.span, most));
+  return offers.find(fits) ?? offers.at(-1);
 }
 
-/** Where a value lies among the positive ones, on a log scale. */
-function logShare(values) {
-  const logs = values.filter((value) => value > 0).map(Math.log);
-  const [low, high] = [Math.min(...logs), Math.max(...logs)];
-  return (value) => (value > 0 && high > low ? (Math.log(value) - low) / (high - low) : 0);
-}
+const nearest = (items, distanceOf) =>
+  items.reduce((best, item) => (distanceOf(item) < distanceOf(best) ? item : best));
 
-const CHART_WIDTH = 1100;
+const chartOfNode = new WeakMap();
 
-/** A chart along the run. `draw` gets the two scales and the plot's edges;
- * `labels` are values with their text. */
-function chart({ name, height, span, labels = ticks(span, 5), left = 80 }, draw) {
-  const [right, top, bottom] = [CHART_WIDTH - 24, 10, height - 38];
-  const [x, y] = [scale(run.span, [left, right]), scale(span, [bottom, top])];
-  const text = (x, y, anchor, words) => svg("text", { x, y, "text-anchor": anchor }, words);
-  return svg(
-    "svg",
-    { viewBox: `0 0 ${CHART_WIDTH} ${height}`, role: "img", "aria-label": name },
-    labels.map(([value, words]) => [
-      svg("path", { class: "grid", d: `M${left} ${y(value)}H${right}` }),
-      text(left - 10, y(value) + 4, "end", words),
-    ]),
-    ticks(run.span, 10).map(([value, words]) => [
-      svg("path", { class: "grid", d: `M${x(value)} ${top}V${bottom + 5}` }),
-      text(x(value), bottom + 18, "middle", words),
-    ]),
-    text((left + right) / 2, height - 4, "middle", run.axis),
-    draw(x, y, [top, bottom]),
-  );
-}
-
-/** The columns of a trace, as `trace.rs` packs them. */
-function unpacked(trace, positions) {
-  const bytes = new DataView(
-    Uint8Array.from(atob(trace.words), (byte) => byte.charCodeAt(0)).buffer,
-  );
-  const valueOf = scale([0, 0x7ffe], trace.range);
-  return positions.map((position, column) => {
-    const words = [0, 2, 4].map((offset) => bytes.getUint16(6 * column + offset, true));
-    const [least, greatest, fitted] = words
-      .map((word) => word & 0x7fff)
-      .map((word) => (word === 0x7fff ? null : valueOf(word)));
-    return { position, least, greatest, fitted, startsPartition: words[2] >= 0x8000 };
-  });
-}
-
-/** The runs of columns that have `key`, also cut where `cuts` says so. */
-function runsOf(columns, key, cuts = () => false) {
-  const runs = [[]];
-  for (const column of columns) {
-    if (column[key] === null || cuts(column)) runs.push([]);
-    if (column[key] !== null) runs.at(-1).push(column);
+/**
+ * `draw` gets the two scales and the plot's edges, and `labels` are values with their text.
+ *
+ * The pointer and the arrow keys read out stops, which come in `lanes`, the nth at the value -n.
+ * A stop has a `position` and `words`. It may begin earlier, at `from`, and lead to an `address`.
+ */
+class Chart {
+  constructor({ id, name, height, span, labels = ticks(span, 5), lanes, hint }, draw) {
+    Object.assign(this, { height, span, labels, draw, stop: null });
+    this.lanes = lanes.map((stops, lane) => stops.map((stop) => ({ ...stop, lane })));
+    this.readout = html("p", { class: "readout", "aria-live": "polite" }, hint);
+    this.picture = svg("svg", {
+      id,
+      role: "application",
+      "aria-label": name,
+      tabindex: 0,
+      pointermove: (event) => this.pointAt(event),
+      click: (event) => this.pointAt(event) && this.enter(),
+      keydown: (event) => this.press(event),
+    });
+    this.node = html("div", { class: "chart" }, this.picture, this.readout);
+    chartOfNode.set(this.node, this);
+    this.redraw();
   }
-  return runs.filter((columns) => columns.length);
+
+  redraw() {
+    const { height, labels } = this;
+    const width = document.querySelector("main").clientWidth;
+    const [left, right] = [Math.max(72, widthOf(labels) + 12), width - 12];
+    const [top, bottom] = [10, height - 38];
+    const [x, y] = [scale(run.span, [left, right]), scale(this.span, [bottom, top])];
+    Object.assign(this, { x, y, edges: [top, bottom] });
+    const text = (x, y, anchor, words) => svg("text", { x, y, "text-anchor": anchor }, words);
+    const inside = (x, words) => Math.min(x, width - (DIGIT_WIDTH * words.length) / 2);
+    const axis = inUnits(run.axis, run.axis === "time" && run.time_units);
+    this.cursor = svg("path", { class: "cursor" });
+    this.picture.replaceChildren();
+    filled(this.picture, { viewBox: `0 0 ${width} ${height}` }, [
+      labels.map(([value, words]) => [
+        svg("path", { class: "grid", d: `M${left} ${y(value)}H${right}` }),
+        text(left - 10, y(value) + 4, "end", words),
+      ]),
+      ticksAlongRun(right - left).map(([value, words]) => [
+        svg("path", { class: "grid", d: `M${x(value)} ${top}V${bottom + 5}` }),
+        text(inside(x(value), words), bottom + 18, "middle", words),
+      ]),
+      text((left + right) / 2, height - 4, "middle", axis),
+      this.draw(x, y, this.edges),
+      this.cursor,
+    ]);
+    if (this.stop) this.read(this.stop);
+  }
+
+  read(stop) {
+    this.stop = stop;
+    const middle = this.y(-stop.lane);
+    const [top, bottom] = this.lanes.length > 1 ? [middle - 11, middle + 11] : this.edges;
+    this.cursor.setAttribute("d", `M${this.x(stop.position)} ${top}V${bottom}`);
+    this.picture.classList.toggle("leads", Boolean(stop.address));
+    if (this.readout.textContent !== stop.words) this.readout.textContent = stop.words;
+  }
+
+  /** Returns whether there is a stop to point at. */
+  pointAt({ clientX, clientY }) {
+    const lanes = this.lanes.filter((stops) => stops.length);
+    if (!lanes.length) return false;
+    const { left, top } = this.picture.getBoundingClientRect();
+    const [across, down] = [clientX - left, clientY - top];
+    const stops = nearest(lanes, ([{ lane }]) => Math.abs(this.y(-lane) - down));
+    const distanceOf = ({ position, from = position }) =>
+      Math.max(this.x(from) - across, across - this.x(position), 0);
+    this.read(nearest(stops, distanceOf));
+    return true;
+  }
+
+  enter() {
+    if (this.stop?.address) follow(this.stop.address, this.picture);
+  }
+
+  press(event) {
+    if (event.key === "Enter") return this.enter();
+    const [across, down, layers] = moveOf(event) ?? [];
+    const lanes = this.lanes.filter((stops) => stops.length);
+    if (layers !== 0 || !lanes.length) return;
+    event.preventDefault();
+    const lane = lanes.findIndex((stops) => stops.includes(this.stop));
+    const stops = lanes[clamp(lane + down, 0, lanes.length - 1)];
+    if (down !== 0 && this.stop)
+      this.read(nearest(stops, ({ position }) => Math.abs(position - this.stop.position)));
+    else this.read(stops[clamp(stops.indexOf(this.stop) + across, 0, stops.length - 1)]);
+  }
 }
 
-function tracePaths(trace, positions, x, y, [top, bottom]) {
-  const columns = unpacked(trace, positions);
-  const points = (columns, key) =>
-    columns.map((at) => `${x(at.position).toFixed(1)} ${y(at[key]).toFixed(1)}`);
-  const band = (columns) =>
-    `M${[...points(columns, "greatest"), ...points(columns, "least").reverse()].join("L")}Z`;
-  const line = (columns) => `M${points(columns, "fitted").join("L")}h0`;
-  const between = (nth) => x((positions[Math.max(nth - 1, 0)] + positions[nth]) / 2).toFixed(1);
-  const breaks = range(columns.length).filter((nth) => columns[nth].startsPartition);
-  // Many full lines would hide the series.
-  const from = breaks.length > 24 ? bottom - (bottom - top) / 10 : top;
-  return [
-    svg("path", {
-      class: "breaks",
-      d: breaks.map((nth) => `M${between(nth)} ${from}V${bottom}`).join(""),
-    }),
-    svg("path", { class: "series", d: runsOf(columns, "least").map(band).join("") }),
-    svg("path", {
-      class: "fit",
-      d: runsOf(columns, "fitted", (at) => at.startsPartition)
-        .map(line)
-        .join(""),
-    }),
-  ];
-}
-
-/** A trace without axes, stretched to its panel. */
-function sketch(trace, positions, span) {
-  const [x, y] = [scale(run.span, [0, 1000]), scale(span, [1000, 0])];
-  const box = { viewBox: "0 0 1000 1000", preserveAspectRatio: "none", "aria-hidden": true };
-  return svg("svg", box, tracePaths(trace, positions, x, y, [0, 1000]));
-}
-
-function table(heads, rows) {
-  return html(
-    "table",
-    { class: "list" },
-    [heads, ...rows].map((cells) => html("tr", {}, cells)),
-  );
+/** A bar for each stop, from its `from` to its `position` and as high as its `value`.
+ * A dashed line runs over it at its `limit`. */
+function barChart({ id, name, hint }, bars) {
+  const top = 1.08 * Math.max(0, ...bars.flatMap((bar) => [bar.value ?? 0, bar.limit ?? 0])) || 1;
+  const span = [0, top];
+  const options = { id, name, hint, height: 150, span, labels: ticks(span, 3), lanes: [bars] };
+  const draw = (x, y) => {
+    const box = ({ from, position, value, limit, isBreach }) => {
+      // A breach may have no measured value, and must still show.
+      const peak = y(isBreach && !(value > limit) ? top : (value ?? 0));
+      const width = Math.max(x(position) - x(from) - 0.6, 0.8);
+      const kind = isBreach ? "bar breach" : "bar";
+      return svg("rect", { class: kind, x: x(from), y: peak, width, height: y(0) - peak });
+    };
+    // One line, as dashes would start anew over each narrow bar.
+    const line = bars.map(({ from, position, limit }, nth) => {
+      const start = bars[nth - 1]?.limit == null ? "M" : "L";
+      return limit == null ? "" : `${start}${x(from)} ${y(limit)}H${x(position)}`;
+    });
+    return [bars.map(box), svg("path", { class: "tolerance", d: line.join("") })];
+  };
+  return new Chart(options, draw).node;
 }
