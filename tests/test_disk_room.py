@@ -131,12 +131,12 @@ def test_a_costly_first_chunk_is_no_false_alarm(out):
     assert first["bytes"] > 10 * last["bytes"]
 
 
-def test_without_an_end_the_warning_comes_while_half_of_the_disk_is_free(out):
+def test_without_an_end_the_warning_comes_when_about_half_of_the_disk_is_used(out):
     faults = on_small_disk(out, 4, 80, ONE_MEAN, save={"max_gap": 1})
     assert list(faults) == ["disk-forecast"]
     message = faults["disk-forecast"]["message"]
     assert "as many as it has had" in message and '"run"' in message
-    assert 1.5 * MB < size_after("and", message) < 2.5 * MB
+    assert 1.3 * MB < size_after("and", message) < 2.5 * MB
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_without_an_end_the_warning_comes_while_half_of_the_disk_is_free(out):
     [(None, {"run": {"last_cycle": 599}}), (2, {"run": {"last_cycle": 599}}), (None, {})],
 )
 def test_key_steps_are_given_up_and_the_history_is_whole(out, ranks, end):
-    """The key steps would take 10 MB. The history takes over half of the disk if the end is known."""
+    """The key steps would take 10 MB. With a known end, the history takes most of the disk."""
     rough_steps = 600 if end else 0
     sections = {"history": HISTORY, "save": {"max_gap": 2}} | end
     faults = on_small_disk(out, 5, 600, ONE_MEAN, rough_steps=rough_steps, ranks=ranks, **sections)

@@ -75,7 +75,8 @@ def test_cpp_on_ranks_that_are_killed_and_resumed_on_others(out):
     done = solve(out, "first=20", "end=50", ranks=2)
     assert assert_history_alone(out, 50) == [] and assert_sound(out) == []
     assert [line for line in done.stderr.splitlines() if line.startswith("keystep")] == [
-        f'keystep: keeping a history, and no key steps; writing to "{out}", after the 20 steps there',
+        f'keystep: keeping a history, and no key steps; writing to "{out}", '
+        "after the 20 steps there",
         f'keystep: kept a history over 50 steps in "{out}", with no faults',
     ]
     report = json.loads((out.parent / "rank-1.json").read_text())
@@ -188,6 +189,7 @@ def test_catalyst_2_does_not_guess_among_channels(job, out, history, message):
         ({"detector": {"axis": "cycle", "Alpha": 0.1}}, "detector.Alpha"),
         ({"save": {"max_steps": 5}}, "save.max_steps"),
         ({"save": {"rule": "pooled"}}, "save.rule"),
+        ({"save": {"fields": ["q"]}, "history": {"fields": {"p": {"absolute": 1}}}}, "save.fields"),
         ({"output": {"format": "plotfile"}}, "output.format"),
         ({"geometry": "rz"}, "geometry"),
         ({"forward": "paraview"}, "forward"),

@@ -26,6 +26,11 @@ pub(super) fn refuse_idle_keys(top: &Node<'_>) -> Result<()> {
             }
         }
     }
+    // A history goes by the fields of `save` only if it lists none of its own.
+    let fields_of = |section| top.member(section)?.member("fields").filter(|node| !node.is_null());
+    if fields_of("history").is_some() {
+        idle.extend(fields_of("save"));
+    }
     match idle.iter().find(|node| !node.is_null()) {
         Some(node) => Err(node.error(
             "this is for key steps, and a run without \"responses\" has none; remove it, or add \"responses\"",

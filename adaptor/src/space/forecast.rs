@@ -5,6 +5,9 @@ use super::growth::Rate;
 use super::horizon::Ahead;
 use crate::text::bytes;
 
+/// Rates waver, so a warning waits until this much more is needed than is free. A run that is
+/// short by less gets there as the disk fills.
+const CLEAR_EXCESS: f64 = 1.1;
 /// The history is left this much more than it is expected to need.
 const MARGIN: f64 = 1.25;
 /// A run whose end is not known may go on this many times as long as it has.
@@ -43,7 +46,7 @@ impl Forecast {
     pub fn warning(&self) -> Option<String> {
         let mut parts = self.parts();
         let trusted: f64 = parts.iter().filter(|part| part.is_trusted).map(|part| part.bytes).sum();
-        if trusted <= self.room.free {
+        if trusted <= CLEAR_EXCESS * self.room.free {
             return None;
         }
         parts.sort_by(|a, b| b.bytes.total_cmp(&a.bytes));
@@ -55,7 +58,7 @@ impl Forecast {
             Ahead::ToTheEnd(steps) => (format!("the {steps:.0} steps to its end"), ""),
             Ahead::AsManyAgain(steps) => (
                 format!("{steps:.0} more steps, as many as it has had,"),
-                ". If it ends sooner, say where in \"run\"",
+                ". With the right end in \"run\", this forecast goes by that",
             ),
         };
         Some(format!(

@@ -6,6 +6,9 @@ use keystep_core::save::Stamp;
 /// A time step that grows by more than this factor, while the steps double, has not settled.
 const MOST_GROWTH: f64 = 1.25;
 
+/// A solver's last step often passes its end time. After this many, the end was wrong.
+const MOST_STEPS_PAST_THE_END: f64 = 8.0;
+
 /// The steps that lie ahead.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Ahead {
@@ -60,9 +63,9 @@ impl Horizon {
         let steps = now.left / now.pace_since(second);
         // Solvers begin with a tiny time step, which would put the end far too many steps away.
         let is_speeding_up = third.pace_since(second) > MOST_GROWTH * second.pace_since(first);
-        let is_known = steps.is_finite() && steps >= 0.0;
+        let is_known = steps.is_finite() && steps >= -MOST_STEPS_PAST_THE_END;
         if is_known && (!is_speeding_up || steps < steps_seen as f64) {
-            Ahead::ToTheEnd(steps)
+            Ahead::ToTheEnd(steps.max(0.0))
         } else {
             as_many_again
         }
@@ -87,6 +90,7 @@ mod tests {
     fn the_end_is_counted_in_steps() {
         assert_eq!(ahead(RunEnd::LastCycle(5000), |_| f64::NAN), Ahead::ToTheEnd(401.0));
         assert_eq!(ahead(RunEnd::EndTime(50.0), |step| step / 4.0), Ahead::ToTheEnd(101.0));
+        assert_eq!(ahead(RunEnd::EndTime(24.7), |step| step / 4.0), Ahead::ToTheEnd(0.0));
     }
 
     #[test]

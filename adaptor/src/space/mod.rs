@@ -30,7 +30,7 @@ const RECORD_START_UP_STEPS: u64 = 32;
 /// The ranks write the history's first step in the background, during this many steps.
 const STEPS_TO_WRITE_THE_FIRST: u64 = 4;
 /// A piece's file has a header, and ends in a block of the disk that it does not fill.
-const BYTES_A_PIECE: u64 = 8192;
+const BYTES_A_PIECE: u64 = 4096;
 /// A key step also has a folder, lists of its pieces, and a manifest.
 const BYTES_A_KEY_STEP: u64 = 32_768;
 
