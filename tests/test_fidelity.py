@@ -92,14 +92,14 @@ def two_levels(time, coarse, fine):
     return Step(time, patches)
 
 
-def test_the_bound_follows_the_range_so_far_without_covered_cells():
+def test_the_bound_follows_each_steps_range_without_covered_cells():
     steps = [
         two_levels(0, [[1, 1], [1, 99]], [[1, 1], [1, 1]]),
         two_levels(1, [[1, 2], [3, -99]], [[1, 5], [1, 1]]),
         two_levels(2, [[2, 2], [2, 99]], [[2, 2], [2, 2]]),
         two_levels(3, [[2, -3], [2, 99]], [[2, 2], [2, 2]]),
     ]
-    assert list(flow.bounds_of(steps, 0.25)) == [0, 1, 1, 2]
+    assert list(flow.bounds_of(steps, 0.25)) == [0, 1, 0, 1.25]
 
 
 def test_the_largest_miss_of_exact_steps_is_that_of_numpys_interpolation(walk):

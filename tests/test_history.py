@@ -91,7 +91,8 @@ def test_what_has_no_bound_comes_back_exactly(out):
 
 @pytest.mark.parametrize("sync_steps", [1, 3, 128])
 def test_a_retry_replaces_its_step_and_leaves_no_mark_on_the_range(out, sync_steps):
-    adaptor = keystep.Adaptor(config(out, ONE_MEAN, history={"sync_steps": sync_steps}))
+    history = {"fields": {"p": {"of_range": 0.001}}, "sync_steps": sync_steps}
+    adaptor = keystep.Adaptor(config(out, ONE_MEAN, history=history))
     for cycle in range(12):
         for attempt in range(cycle % 3):
             adaptor.step(image((12, 40), p=1e3 * wave(attempt)), cycle, cycle + 0.5)
@@ -130,6 +131,9 @@ def test_each_kind_of_mesh_is_exported_as_it_is_saved(out, name):
     keep(out, lambda step: mesh, [0, 1], True)
     saved = all_arrays(read_in_vtk(out / show(out)["saved"][-1]["file"]))
     (kept,) = exported(out, "--cycles", "1", read=all_arrays).values()
+    for piece in kept:
+        for key in [key for key in piece if key[0] == "whole" and key[1].endswith("_bound")]:
+            del piece[key]
     assert [list(piece) for piece in kept] == [list(piece) for piece in saved] != []
     for own, exact in zip(kept, saved, strict=True):
         for key, values in exact.items():
@@ -223,7 +227,7 @@ def test_a_mesh_that_outgrows_the_memory_costs_its_own_steps(out):
         ({"fields": {"p": {"relative": -1}}}, "expected a number above 0"),
         ({"fields": {"p": {"of_range": "NaN"}}}, "expected a number above 0"),
         ({"fields": {"p": {}}}, 'expected one of "absolute"'),
-        ({"fields": {"p": {"absolute": 1, "relative": 1}}}, 'expected one of "absolute"'),
+        ({"fields": {"p": {"of_step": 1, "relative": 1}}}, "as a floor beside one other"),
         ({"fields": {"p": 0.1}}, "history.fields.p: expected an object"),
         ({"fields": {}}, "at least one name"),
         ({"points": {"absolut": 1}}, 'did you mean "absolute"'),

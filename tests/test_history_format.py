@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from exported import exported, missing_cycles
 from meshes import attach, image, leaves, multiblock, unstructured
-from support import ROOT, config
+from support import ROOT, config, show
 from vtkmodules import vtkCommonDataModel as model
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
@@ -91,6 +91,17 @@ def test_it_gives_the_bits_that_it_always_has(stored):
     assert_within_bounds(steps)
     arrays = [array for found in steps.values() for piece in found for array in piece.values()]
     assert hashlib.sha1(b"".join(array.tobytes() for array in arrays)).hexdigest() == DIGEST
+
+
+def test_its_bounds_are_those_that_can_be_proved(stored):
+    run = keystep.open(stored)
+    for step, found in exported(stored, read=arrays_of).items():
+        assert run.bound("p", step) == {"absolute": 0.01, "relative": 0}
+        assert run.bound("v", step) == {"absolute": 0, "relative": 0.02}
+        error = np.abs(found[2]["points"] - pieces(step)[2]["points"]).max()
+        assert 0 < error <= run.bound("points", step)["absolute"] <= 0.034
+    points = show(stored)["history"]["fields"][0]
+    assert points["bound"] == {"of_range": 0.001} and points["in_force"]["last_step"] == 19
 
 
 def test_it_resumes(stored):

@@ -1,9 +1,9 @@
 //! A stored run as `keystep.open` and the ParaView reader see it: its steps, from the history and
 //! the key steps together.
 
-use crate::config::{AxisName, QuantityConfig};
+use crate::config::{AxisName, Config, QuantityConfig};
 use crate::directory::disk;
-use crate::history::{Gap, History, Share, StoredMesh};
+use crate::history::{ErrorBound, Gap, History, Share, StoredMesh};
 use crate::record::{Saved, Step, StoredRun, index, run_file};
 use crate::vtk::{self, AMR_FILE, MULTIBLOCK_FILE};
 use crate::{Error, ErrorKind, Result};
@@ -20,6 +20,7 @@ pub struct Playback {
     saved: BTreeMap<u64, Saved>,
     axis: AxisName,
     history: Option<History>,
+    units: Units,
 }
 
 #[derive(Serialize)]
@@ -28,6 +29,28 @@ pub struct Contents<'a> {
     pub has_history: bool,
     pub is_finished: bool,
     pub gaps: Vec<Gap>,
+    pub units: &'a Units,
+}
+
+/// As the newest launch's config gives them.
+#[derive(Default, Serialize)]
+pub struct Units {
+    /// Of the fields that have any.
+    pub fields: BTreeMap<String, String>,
+    pub length: Option<String>,
+    pub time: Option<String>,
+}
+
+impl Units {
+    fn of(config: &Config) -> Self {
+        let each =
+            config.fields.iter().filter_map(|(name, one)| Some((name.clone(), one.units.clone()?)));
+        Self {
+            fields: each.collect(),
+            length: config.length_units.clone(),
+            time: config.time_units.clone(),
+        }
+    }
 }
 
 /// A key step, or one that the history was to keep.
@@ -84,7 +107,8 @@ impl Playback {
             log::warn!("{}", fault.message);
         }
         let saved = ledger.saved.into_iter().map(|saved| (saved.step, saved)).collect();
-        Ok(Self { root: root.into(), steps, saved, axis: ledger.axis, history })
+        let units = stored.newest().map(|launch| Units::of(&launch.config)).unwrap_or_default();
+        Ok(Self { root: root.into(), steps, saved, axis: ledger.axis, history, units })
     }
 
     pub fn contents(&self) -> Contents<'_> {
@@ -116,11 +140,16 @@ impl Playback {
             has_history: self.history.is_some(),
             is_finished: self.history.as_ref().is_some_and(|history| history.is_finished),
             gaps: self.history.as_ref().map(History::gaps).unwrap_or_default(),
+            units: &self.units,
         }
     }
 
     pub fn history_fields(&mut self, step: u64) -> Result<BTreeSet<String>> {
         self.history()?.fields_at(step)
+    }
+
+    pub fn history_bound(&mut self, step: u64, field: &str) -> Result<ErrorBound> {
+        self.history()?.bound_at(step, field)
     }
 
     /// With the named fields, or else all.
@@ -130,9 +159,13 @@ impl Playback {
         fields: Option<&[String]>,
         share: Share,
         may_be_amr: bool,
+        states_bounds: bool,
     ) -> Result<StepInMemory> {
         let history = self.history()?;
-        let stored = history.read_share(step, fields, share)?;
+        let mut stored = history.read_share(step, fields, share)?;
+        if states_bounds {
+            history.state_bounds(step, &mut stored)?;
+        }
         let mut config = history.config.clone();
         config.save.fields = None;
         let mesh = stored.mesh();

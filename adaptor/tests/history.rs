@@ -164,6 +164,21 @@ fn nonsense_under_sound_checksums_causes_no_panic() {
 }
 
 #[test]
+fn the_usual_bound_is_that_of_the_release_that_wrote_the_history() {
+    let directory = tempfile::tempdir().unwrap();
+    let index = write_history(directory.path()).with_extension("index");
+    let usual = || {
+        let account = History::open(directory.path()).unwrap().unwrap().account().unwrap();
+        json!(account.fields[0].bound)
+    };
+    assert_eq!(usual(), json!({"of_step": 0.001}));
+    let mut entries = entries_of(&fs::read(&index).unwrap());
+    entries.iter_mut().for_each(|(_, chunk)| chunk[0] = 1);
+    fs::write(index, file_of(&entries)).unwrap();
+    assert_eq!(usual(), json!({"of_range": 0.001}));
+}
+
+#[test]
 fn a_newer_format_is_named() {
     let directory = tempfile::tempdir().unwrap();
     let index = write_history(directory.path()).with_extension("index");

@@ -2,8 +2,8 @@
 
 use crate::print::{self, bytes, number};
 use anyhow::Result;
-use keystep_adaptor::config::Bound;
-use keystep_adaptor::history::{Account, FieldAccount, Gap, History, Spending};
+use keystep_adaptor::config::{Bound, Scaled};
+use keystep_adaptor::history::{Account, FieldAccount, Gap, History, InForce, Spending};
 use serde::Serialize;
 use std::io::{self, Write};
 use std::path::Path;
@@ -26,14 +26,18 @@ pub struct Words<'a> {
     pub table: Vec<Vec<String>>,
     pub missing: Vec<String>,
     pub spending: &'a [Spending],
+    /// For a chart of each field's bound over the run.
+    pub fields: &'a [FieldAccount],
 }
 
 impl<'a> Words<'a> {
     pub fn of(account: &'a Account, steps_seen: usize) -> Self {
-        let mut table = vec![["bound", "bytes", "ratio", "field"].map(String::from).to_vec()];
+        let head = ["bound", "off by at most", "bytes", "ratio", "field"];
+        let mut table = vec![head.map(String::from).to_vec()];
         table.extend(account.fields.iter().map(field_row));
         let exact = [
             "exact".into(),
+            "0".into(),
             bytes(account.exact_bytes),
             String::new(),
             "(the mesh, and other arrays)".into(),
@@ -53,7 +57,7 @@ impl<'a> Words<'a> {
         if !account.verified {
             summary += " That is too much to check for damage here; reading a step checks it.";
         }
-        Self { summary, table, missing, spending: &account.spending }
+        Self { summary, table, missing, spending: &account.spending, fields: &account.fields }
     }
 
     pub fn print(&self, out: &mut impl Write) -> io::Result<()> {
@@ -67,14 +71,37 @@ impl<'a> Words<'a> {
 }
 
 fn field_row(field: &FieldAccount) -> Vec<String> {
-    let bound = match field.bound {
-        Some(Bound::Absolute(bound)) => format!("{bound} absolute"),
-        Some(Bound::Relative(bound)) => format!("{bound} relative"),
-        Some(Bound::OfRange(bound)) => format!("{bound} of range"),
-        None => "?".into(),
-    };
+    let bound = field.bound.map_or("?".into(), bound_words);
+    let units = field.units.as_deref();
+    let error = field.in_force.map_or("?".into(), |in_force| error_words(in_force, units));
     let name = field.name.clone().unwrap_or_else(|| "(the points)".into());
-    vec![bound, bytes(field.bytes), number(field.ratio), name]
+    vec![bound, error, bytes(field.bytes), number(field.ratio), name]
+}
+
+fn bound_words(Bound { scaled, absolute }: Bound) -> String {
+    let scaled = scaled.map(|scaled| match scaled {
+        Scaled::Relative(share) => format!("{share} relative"),
+        Scaled::OfRange(share) => format!("{share} of range"),
+        Scaled::OfStep(share) => format!("{share} of step"),
+    });
+    let absolute = absolute.map(|bound| format!("{bound} absolute"));
+    Vec::from_iter(scaled.into_iter().chain(absolute)).join(" or ")
+}
+
+/// Such as "0.002 to 0.2 Pa", from the step with the tightest bound to that with the loosest.
+fn error_words(InForce { least, greatest, relative, .. }: InForce, units: Option<&str>) -> String {
+    let [least, greatest_words] = [least, greatest].map(number);
+    let mut absolute =
+        if least == greatest_words { least } else { format!("{least} to {greatest_words}") };
+    if let Some(units) = units {
+        absolute += &format!(" {units}");
+    }
+    let percent = format!("{}%", number(100.0 * relative));
+    match (relative > 0.0, greatest > 0.0) {
+        (true, true) => format!("{percent} or {absolute}"),
+        (true, false) => percent,
+        (false, _) => absolute,
+    }
 }
 
 fn gap_line(Gap { first_cycle, last_cycle, first_step, last_step, why }: &Gap) -> String {

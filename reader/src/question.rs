@@ -13,10 +13,27 @@ const MOST_THREADS: usize = 16;
 #[derive(Deserialize)]
 #[serde(tag = "ask", rename_all = "snake_case")]
 pub enum Question {
-    Open { with_history: bool },
-    HistoryFields { step: u64 },
-    HistoryStep { step: u64, fields: Option<Vec<String>>, share: Share, may_be_amr: bool },
-    KeyStep { step: u64, fields: Option<Vec<String>> },
+    Open {
+        with_history: bool,
+    },
+    HistoryFields {
+        step: u64,
+    },
+    HistoryBound {
+        step: u64,
+        field: String,
+    },
+    HistoryStep {
+        step: u64,
+        fields: Option<Vec<String>>,
+        share: Share,
+        may_be_amr: bool,
+        states_bounds: bool,
+    },
+    KeyStep {
+        step: u64,
+        fields: Option<Vec<String>>,
+    },
 }
 
 /// The JSON has either `value` or `error`.
@@ -87,8 +104,18 @@ impl Reader {
         Ok(match question {
             Question::Open { .. } => Answer::value(&playback.contents()),
             Question::HistoryFields { step } => Answer::value(&playback.history_fields(step)?),
-            Question::HistoryStep { step, fields, share, may_be_amr } => {
-                Answer::step(playback.history_step(step, fields.as_deref(), share, may_be_amr)?)
+            Question::HistoryBound { step, field } => {
+                Answer::value(&playback.history_bound(step, &field)?)
+            }
+            Question::HistoryStep { step, fields, share, may_be_amr, states_bounds } => {
+                let fields = fields.as_deref();
+                Answer::step(playback.history_step(
+                    step,
+                    fields,
+                    share,
+                    may_be_amr,
+                    states_bounds,
+                )?)
             }
             Question::KeyStep { step, fields } => {
                 Answer::step(playback.key_step(step, fields.as_deref())?)

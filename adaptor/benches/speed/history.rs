@@ -45,12 +45,12 @@ fn seconds_in(work: impl FnOnce()) -> f64 {
 
 /// Every value changes at every step, but along a straight line, so no tile ends.
 pub fn quiet_step() {
-    // Rounds are summed, as the range is measured at some steps only. All fit before a sync point.
+    // All steps fit before a sync point.
     const ROUNDS: usize = 7;
     const STEPS_A_ROUND: usize = 18;
     let mut patches = Patches::<f64>::cube(CELLS);
     let mut copy = patches.values.clone();
-    for kind in ["of_range", "absolute", "relative"] {
+    for kind in ["of_step", "absolute", "relative"] {
         let mut bench = keeping(&json!({kind: 0.001}));
         let mut times = [vec![0.0; ROUNDS], vec![0.0; ROUNDS]];
         for step in 0..ROUNDS * STEPS_A_ROUND {
@@ -77,7 +77,7 @@ pub fn memory() {
     const MOST_BYTES_A_VALUE: f64 = 20.0;
     let mut patches = Patches::<f64>::cube(CELLS);
     let bytes = peak_bytes_added_by(|| {
-        let mut bench = keeping(&json!({"of_range": 0.001}));
+        let mut bench = keeping(&json!({"of_step": 0.001}));
         for step in 0..16 {
             fill_with_waves(&mut patches.values, 0.3 * f64::from(step), 1.0);
             bench.step(&patches.mesh());

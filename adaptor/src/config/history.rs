@@ -8,12 +8,38 @@ use serde::{Serialize, Serializer};
 const MOST_FIELDS: usize = 4096;
 const MOST_SYNC_STEPS: usize = 10_000_000;
 
+/// In `fields`, it stands for every field that is not named.
+const OTHER_FIELDS: &str = "*";
+
+/// It has at least one of its two parts. With both the larger counts, so `absolute` is a floor.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Bound {
+    #[serde(flatten)]
+    pub scaled: Option<Scaled>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub absolute: Option<f64>,
+}
+
+/// A bound that is a share of something.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Bound {
-    Absolute(f64),
+pub enum Scaled {
+    /// Of each value.
     Relative(f64),
+    /// Of the field's range over the steps so far.
     OfRange(f64),
+    /// Of the field's range at each step.
+    OfStep(f64),
+}
+
+impl Bound {
+    pub fn relative(self) -> Option<f64> {
+        if let Some(Scaled::Relative(share)) = self.scaled { Some(share) } else { None }
+    }
+
+    pub fn needs_range(self) -> bool {
+        matches!(self.scaled, Some(Scaled::OfRange(_) | Scaled::OfStep(_)))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -26,11 +52,15 @@ pub struct HistoryConfig {
 }
 
 impl HistoryConfig {
-    pub const USUAL_BOUND: Bound = Bound::OfRange(1e-3);
+    const USUAL_BOUND: Bound = Bound { scaled: Some(Scaled::OfStep(1e-3)), absolute: None };
     const USUAL: Self = Self { fields: None, points: None, sync_steps: 128 };
 
     pub fn listed_names(&self) -> impl Iterator<Item = &String> {
-        self.fields.iter().flatten().map(|(name, _)| name)
+        self.fields.iter().flatten().map(|(name, _)| name).filter(|&name| name != OTHER_FIELDS)
+    }
+
+    fn listed_bound(&self, name: &str) -> Option<Bound> {
+        self.fields.iter().flatten().find(|(listed, _)| listed == name).map(|&(_, bound)| bound)
     }
 
     pub(super) fn read(node: Node<'_>) -> Result<Option<Self>> {
@@ -61,23 +91,27 @@ impl Config {
         match (name, &history.fields) {
             (None, _) => history.points,
             (Some(name), None) => self.lists_field(name).then_some(HistoryConfig::USUAL_BOUND),
-            (Some(name), Some(fields)) => {
-                fields.iter().find(|(listed, _)| listed == name).map(|&(_, bound)| bound)
+            (Some(name), Some(_)) => {
+                history.listed_bound(name).or_else(|| history.listed_bound(OTHER_FIELDS))
             }
         }
     }
 }
 
 fn bound(node: Node<'_>) -> Result<Bound> {
-    let given = node.object(&["absolute", "relative", "of_range"])?;
-    let all = [
-        given.optional("absolute", Node::positive)?.map(Bound::Absolute),
-        given.optional("relative", Node::positive)?.map(Bound::Relative),
-        given.optional("of_range", Node::positive)?.map(Bound::OfRange),
+    let given = node.object(&["absolute", "relative", "of_step", "of_range"])?;
+    let absolute = given.optional("absolute", Node::positive)?;
+    let scaled = [
+        given.optional("relative", Node::positive)?.map(Scaled::Relative),
+        given.optional("of_step", Node::positive)?.map(Scaled::OfStep),
+        given.optional("of_range", Node::positive)?.map(Scaled::OfRange),
     ];
-    match all.into_iter().flatten().collect::<Vec<_>>()[..] {
-        [only] => Ok(only),
-        _ => Err(given.node.expected("one of \"absolute\", \"relative\" and \"of_range\"")),
+    match scaled.into_iter().flatten().collect::<Vec<_>>()[..] {
+        [] if absolute.is_some() => Ok(Bound { scaled: None, absolute }),
+        [only] => Ok(Bound { scaled: Some(only), absolute }),
+        _ => Err(given.node.expected(
+            "one of \"absolute\", \"relative\", \"of_step\" and \"of_range\", or \"absolute\" as a floor beside one other",
+        )),
     }
 }
 

@@ -18,7 +18,7 @@ mod text;
 pub use fields::FieldConfig;
 pub use format::FormatConfig;
 pub use frame::Frame;
-pub use history::{Bound, HistoryConfig};
+pub use history::{Bound, HistoryConfig, Scaled};
 pub use rule::RuleConfig;
 pub use run_end::RunEnd;
 pub use text::ConfigText;

@@ -3,6 +3,7 @@
 use super::History;
 use super::entries::Chunk;
 use super::read::Launch;
+use super::track::ErrorBound;
 use crate::Result;
 use crate::config::Bound;
 use serde::Serialize;
@@ -10,6 +11,7 @@ use std::collections::BTreeMap;
 
 /// Checking more than this would keep `show` waiting.
 const MOST_VERIFIED_BYTES: u64 = 2 << 30;
+const MOST_STRETCHES: usize = 200;
 
 #[derive(Serialize)]
 pub struct Account {
@@ -31,9 +33,48 @@ pub struct FieldAccount {
     pub name: Option<String>,
     /// In the newest launch that had it.
     pub bound: Option<Bound>,
+    /// Those of the field, and so of the absolute parts of its bounds.
+    pub units: Option<String>,
+    /// Over all steps that have the field, and over up to 200 stretches of those, in their order.
+    pub in_force: Option<InForce>,
+    pub in_force_by_stretch: Vec<InForce>,
     pub bytes: u64,
     pub raw_bytes: u64,
     pub ratio: f64,
+}
+
+/// The bounds of some steps. No value `x` of those is off by more than the larger of `greatest` and
+/// `relative * |x|`.
+#[derive(Clone, Copy, Serialize)]
+pub struct InForce {
+    pub first_step: u64,
+    pub last_step: u64,
+    /// Of the steps' absolute bounds.
+    pub least: f64,
+    pub greatest: f64,
+    pub relative: f64,
+}
+
+impl InForce {
+    fn at(step: u64, ErrorBound { absolute, relative }: ErrorBound) -> Self {
+        Self { first_step: step, last_step: step, least: absolute, greatest: absolute, relative }
+    }
+
+    fn and(self, later: Self) -> Self {
+        Self {
+            first_step: self.first_step,
+            last_step: later.last_step,
+            least: self.least.min(later.least),
+            greatest: self.greatest.max(later.greatest),
+            relative: self.relative.max(later.relative),
+        }
+    }
+
+    /// Whether it goes on unchanged in `later`.
+    fn lasts_into(self, later: Self) -> bool {
+        let numbers = |one: Self| [one.least, one.greatest, one.relative];
+        self.last_step + 1 == later.first_step && numbers(self) == numbers(later)
+    }
 }
 
 /// Steps in a row that are missing for one reason.
@@ -66,10 +107,15 @@ impl History {
         let steps_missing: u64 = missing.iter().map(|gap| gap.last_step - gap.first_step + 1).sum();
         let exact_bytes =
             self.chunks().fold(0, |sum: u64, (.., chunk)| sum.saturating_add(chunk.exact_bytes));
+        let mut fields = self.fields();
+        for field in &mut fields {
+            field.in_force_by_stretch = self.in_force(field.name.as_deref(), &missing, verified);
+            field.in_force = field.in_force_by_stretch.iter().copied().reduce(InForce::and);
+        }
         Ok(Account {
             bytes,
             steps_kept: self.steps.len() as u64 - steps_missing,
-            fields: self.fields(),
+            fields,
             exact_bytes,
             missing,
             verified,
@@ -118,12 +164,18 @@ impl History {
                 let new = || FieldAccount {
                     name: name.clone(),
                     bound: None,
+                    units: match name {
+                        Some(name) => self.config.units_of(name).map(String::from),
+                        None => self.config.length_units.clone(),
+                    },
+                    in_force: None,
+                    in_force_by_stretch: Vec::new(),
                     bytes: 0,
                     raw_bytes: 0,
                     ratio: 0.0,
                 };
                 let field = fields.entry(name).or_insert_with(new);
-                field.bound = launch.config.history_bound(name.as_deref());
+                field.bound = launch.configured_bound(chunk, name.as_deref());
                 field.bytes = field.bytes.saturating_add(stored.bytes);
                 field.raw_bytes = field.raw_bytes.saturating_add(stored.raw_bytes);
                 field.ratio = field.raw_bytes as f64 / field.bytes.max(1) as f64;
@@ -132,9 +184,29 @@ impl History {
         fields.into_values().collect()
     }
 
+    fn in_force(&self, field: Option<&str>, gaps: &[Gap], may_decode: bool) -> Vec<InForce> {
+        // Only decoding can fail, and a step that does not decode needs no bound.
+        let bounds = |decodes| self.bounds(field, 0..self.steps.len() as u64, decodes);
+        let mut bounds = bounds(may_decode).or_else(|_| bounds(false)).unwrap_or_default();
+        for gap in gaps {
+            bounds[gap.first_step as usize..=gap.last_step as usize].fill(None);
+        }
+        let length = bounds.len().div_ceil(MOST_STRETCHES).max(1);
+        let mut stretches: Vec<InForce> = Vec::new();
+        for (first, some) in (0..).step_by(length).zip(bounds.chunks(length)) {
+            let each =
+                (first..).zip(some).filter_map(|(step, one)| Some(InForce::at(step, (*one)?)));
+            let Some(stretch) = each.reduce(InForce::and) else { continue };
+            match stretches.last_mut() {
+                Some(before) if before.lasts_into(stretch) => *before = before.and(stretch),
+                _ => stretches.push(stretch),
+            }
+        }
+        stretches
+    }
+
     /// A chunk's bytes are spread over its steps by how many values went into knots there.
     fn spending(&self) -> Vec<Spending> {
-        const MOST_STRETCHES: usize = 200;
         let length = self
             .steps
             .len()

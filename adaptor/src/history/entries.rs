@@ -2,9 +2,11 @@
 //! of their members and variants is part of the format.
 
 use super::plan::{MeshChange, Stream};
+use super::track::BoundTrack;
 use serde::{Deserialize, Serialize};
 
-pub const FORMAT: u8 = 1;
+/// Format 1 is the same without the [`Chunk::bounds`].
+pub const FORMAT: u8 = 2;
 
 /// Some knots of one field. This and the next begin with their chunk's first step, as a `u64`, so
 /// that an index which outlives its file leads to no other chunk's.
@@ -13,7 +15,7 @@ pub const KNOTS: u32 = 1;
 pub const EVENTS: u32 = 2;
 /// A [`BlobPiece`].
 pub const BLOB: u32 = 3;
-/// [`FORMAT`] as one byte, and then a [`Chunk`]. The index has a copy.
+/// [`FORMAT`] as one byte, then a [`Chunk`], and then its bounds. The index has a copy.
 pub const CHUNK: u32 = 4;
 
 /// It follows all other entries of its steps, and says where those are.
@@ -36,6 +38,9 @@ pub struct Chunk {
     pub shares: Vec<u32>,
     /// Where the entry after this one starts. Only the copy in the index has it.
     pub end: u64,
+    /// Nothing in format 1.
+    #[serde(skip)]
+    pub bounds: Option<Vec<BoundTrack>>,
 }
 
 impl Chunk {
@@ -48,6 +53,14 @@ impl Chunk {
     pub fn to_payload(&self, payload: &mut Vec<u8>) {
         payload.push(FORMAT);
         append(self, payload);
+        append(&self.bounds.as_deref().unwrap_or_default(), payload);
+    }
+
+    /// From what follows the byte for the format. Nothing if it does not unpack.
+    pub fn from_bytes(format: u8, bytes: &[u8]) -> Option<Self> {
+        let (chunk, rest) = postcard::take_from_bytes(bytes).ok()?;
+        let bounds = if format == 1 { None } else { Some(postcard::from_bytes(rest).ok()?) };
+        Some(Self { bounds, ..chunk })
     }
 }
 
@@ -58,7 +71,7 @@ pub struct StreamEntries {
     pub bytes: u64,
     /// What its values take as they are.
     pub raw_bytes: u64,
-    /// Of its range before the chunk's last step, if its bound needs that.
+    /// In format 1: of its range before the chunk's last step, if its bound needs that. Else zero.
     pub range_width: f64,
 }
 

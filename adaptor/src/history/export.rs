@@ -87,7 +87,11 @@ impl Export<'_> {
         let mut batch = Vec::new();
         let mut bytes = 0;
         for (step, stamp) in to_read {
-            match history.read(step, self.fields) {
+            let read = history.read(step, self.fields).and_then(|mut stored| {
+                history.state_bounds(step, &mut stored)?;
+                Ok(stored)
+            });
+            match read {
                 Ok(stored) => {
                     bytes += stored.bytes();
                     batch.push((step, stamp, stored));

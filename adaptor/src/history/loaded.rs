@@ -1,7 +1,7 @@
 //! One rank's chunk in memory, from which any of its steps can be decoded.
 
 use super::damaged;
-use super::entries::{Chunk, EVENTS, Event, KNOTS};
+use super::entries::{EVENTS, Event, KNOTS};
 use super::plan::{MeshPlan, Stream};
 use super::rank_file::RankFile;
 use crate::Result;
@@ -122,19 +122,16 @@ impl LoadedChunk {
     ) -> Result<()> {
         let (first_plan, mut decoder) = match self.decoders.remove(stream) {
             Some(loaded) => loaded,
-            None => self.load_stream(file, &file.chunks[self.number], stream)?,
+            None => self.load_stream(file, stream)?,
         };
         decoder.read(self.steps[nth as usize].plan - first_plan, nth, &self.clock, targets)?;
         self.decoders.insert(stream.clone(), (first_plan, decoder));
         Ok(())
     }
 
-    fn load_stream(
-        &self,
-        file: &RankFile,
-        chunk: &Chunk,
-        stream: &Stream,
-    ) -> Result<(usize, Decoder)> {
+    /// Also returns the number of the first plan that has the stream.
+    pub fn load_stream(&self, file: &RankFile, stream: &Stream) -> Result<(usize, Decoder)> {
+        let chunk = &file.chunks[self.number];
         let stored = chunk.streams.iter().find(|stored| stored.stream == *stream);
         let first_plan = self.plans.iter().position(|plan| plan.streams().contains(&stream));
         let (stored, first_plan) =
@@ -144,6 +141,10 @@ impl LoadedChunk {
             stored.knots.iter().map(|&offset| Ok(entries.at(offset, KNOTS, chunk)?.to_vec()));
         let parts = parts.collect::<Result<Vec<_>>>()?;
         let regions = self.plans[first_plan..].iter().map(|plan| plan.regions_of(stream));
-        Ok((first_plan, Decoder::new(stream.scale(), regions.collect(), &parts)?))
+        let coding = match chunk.bounds.iter().flatten().find(|one| one.key.name == stream.field) {
+            Some(track) => stream.coding(track.absolute, track.relative, track.fill),
+            None => stream.coding(None, None, None),
+        };
+        Ok((first_plan, Decoder::new(coding, regions.collect(), &parts)?))
     }
 }

@@ -1,15 +1,16 @@
 //! The history's files, and their reading. `docs/history.md` describes them.
 //!
 //! Each rank writes `entries`, in chunks of steps that decode without each other. A chunk has each
-//! field's knots, and events that give the `plan` of the rank's mesh at each step. The writing is
-//! `output::history`.
+//! field's knots, the `track` of its bound, and events that give the `plan` of the rank's mesh at
+//! each step. The writing is `output::history`.
 //!
 //! A [`History`] goes by the run's record, finds a step's chunk in each `rank_file`, has that
 //! `loaded`, and joins each rank's `reading` into a [`StoredMesh`], or a `share` of one.
-//! `export` writes those as VTK files,
-//! and `account` says what they cost.
+//! `export` writes those as VTK files, `bounds` says how far off they may be, and `account` what
+//! they cost.
 
 mod account;
+mod bounds;
 pub(crate) mod entries;
 mod export;
 mod loaded;
@@ -19,13 +20,15 @@ mod read;
 mod reading;
 mod share;
 mod stored_mesh;
+pub(crate) mod track;
 
-pub use account::{Account, FieldAccount, Gap, Spending};
+pub use account::{Account, FieldAccount, Gap, InForce, Spending};
 pub use export::{Export, Exported};
 pub(crate) use rank_file::RankFile;
 pub use read::History;
 pub use share::Share;
 pub use stored_mesh::StoredMesh;
+pub use track::ErrorBound;
 
 use crate::{Error, ErrorKind};
 use keystep_core::history::CoderError;

@@ -7,7 +7,7 @@
 use super::damaged;
 use super::entries::append;
 use crate::Result;
-use keystep_core::history::{Region, Scale};
+use keystep_core::history::Region;
 use keystep_core::mesh::{CellBox, Field, Geometry, Level, Piece, Role, Scalar, Traits};
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
@@ -42,12 +42,6 @@ pub struct Stream {
     /// Nothing for the points.
     pub field: Option<String>,
     pub is_relative: bool,
-}
-
-impl Stream {
-    pub fn scale(&self) -> Scale {
-        if self.is_relative { Scale::Logarithmic } else { Scale::Linear }
-    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

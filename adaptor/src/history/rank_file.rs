@@ -7,6 +7,7 @@ use crate::logfile::{Next, Reader};
 use crate::{ErrorKind, Result};
 use keystep_core::history::unpack_exact;
 use keystep_core::mesh::TryGrow;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 pub(crate) struct RankFile {
@@ -44,6 +45,19 @@ impl RankFile {
         self.chunks[last].has(step).then_some(last)
     }
 
+    /// The number of each chunk that [`Self::chunk_of`] gives for some of the steps, with those.
+    pub fn chunks_over(&self, steps: Range<u64>) -> impl Iterator<Item = (usize, Range<u64>)> {
+        let [first, end] = [steps.start + 1, steps.end]
+            .map(|step| self.chunks.partition_point(|chunk| chunk.first_step < step));
+        (first.saturating_sub(1)..end).filter_map(move |place| {
+            let chunk = &self.chunks[place];
+            let own_end = chunk.first_step.saturating_add(chunk.steps.into());
+            let next_start = self.chunks.get(place + 1).map_or(u64::MAX, |next| next.first_step);
+            let own = chunk.first_step.max(steps.start)..own_end.min(next_start).min(steps.end);
+            (!own.is_empty()).then_some((place, own))
+        })
+    }
+
     pub fn entries(&self) -> Result<Entries> {
         let gone = || ErrorKind::NotFound.error(format!("{} is missing", self.path.display()));
         Ok(Entries { reader: Reader::open(&self.path)?.ok_or_else(gone)?, path: self.path.clone() })
@@ -74,15 +88,15 @@ fn read_chunks(path: &Path, offset: u64, chunks: &mut Vec<Chunk>) -> Result<bool
     loop {
         match reader.next()? {
             Next::End => return Ok(is_whole),
-            Next::Entry { kind: CHUNK, payload: [FORMAT, rest @ ..], .. } => {
-                match postcard::from_bytes(rest) {
-                    Ok(chunk) => chunks.push(chunk),
-                    Err(_) => is_whole = false,
+            Next::Entry { kind: CHUNK, payload: [format @ 1..=FORMAT, rest @ ..], .. } => {
+                match Chunk::from_bytes(*format, rest) {
+                    Some(chunk) => chunks.push(chunk),
+                    None => is_whole = false,
                 }
             }
             Next::Entry { kind: CHUNK, payload: [format, ..], .. } => {
                 let why = format!(
-                    "its format is {format}, and this Keystep reads histories of format {FORMAT}"
+                    "its format is {format}, and this Keystep reads histories up to format {FORMAT}"
                 );
                 return Err(ErrorKind::Format.cannot("read", path, why));
             }

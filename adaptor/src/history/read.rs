@@ -131,14 +131,7 @@ impl History {
         names: Option<&[String]>,
         share: Share,
     ) -> Result<StoredMesh> {
-        let plans = self.plans(number, names)?;
-        let present = fields_in(&plans);
-        if let Some(name) = names.into_iter().flatten().find(|&name| !present.contains(name)) {
-            return Err(ErrorKind::Config.error(format!(
-                "the history has no field {name:?} at step {number}; its fields there are {}",
-                quoted(present)
-            )));
-        }
+        let plans = self.plans_with(number, names)?;
         let share = share.pieces(&plans);
         let mut first = 0;
         let mut are_outlines = Vec::new();
@@ -152,12 +145,29 @@ impl History {
         };
         let ranks = self.ranks_of(number).par_iter_mut().zip(are_outlines).map(read);
         let ranks = ranks.collect::<Result<_>>().map_err(|error| self.missing(number, error))?;
-        Ok(StoredMesh { ranks, share })
+        Ok(StoredMesh { ranks, share, bounds: BTreeMap::new() })
     }
 
     /// Those on cells and points, even if some listed field had vanished at that step.
     pub fn fields_at(&mut self, number: u64) -> Result<BTreeSet<String>> {
         Ok(fields_in(&self.plans(number, Some(&[]))?))
+    }
+
+    /// Each rank's mesh at a step, which must have these fields.
+    pub(super) fn plans_with(
+        &mut self,
+        number: u64,
+        names: Option<&[String]>,
+    ) -> Result<Vec<Arc<MeshPlan>>> {
+        let plans = self.plans(number, names)?;
+        let present = fields_in(&plans);
+        if let Some(name) = names.into_iter().flatten().find(|&name| !present.contains(name)) {
+            return Err(ErrorKind::Config.error(format!(
+                "the history has no field {name:?} at step {number}; its fields there are {}",
+                quoted(present)
+            )));
+        }
+        Ok(plans)
     }
 
     /// Each rank's mesh at a step, which must not be missing with these fields.

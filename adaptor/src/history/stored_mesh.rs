@@ -2,8 +2,10 @@
 
 use super::loaded::Bytes;
 use super::plan::{FieldPlan, MeshPlan, PiecePlan};
+use super::track::ErrorBound;
 use crate::Result;
 use keystep_core::mesh::{Array, Geometry, Layout, Level, LocalLayout, Mesh, Piece, Role, Scalar};
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -12,6 +14,8 @@ pub struct StoredMesh {
     pub(super) ranks: Vec<RankMesh>,
     /// The indices of the pieces that were asked for. Others may be there in outline only.
     pub share: Range<usize>,
+    /// For a field's name, the name and the values of the field data that state its bound.
+    pub(super) bounds: BTreeMap<String, (String, [f64; 2])>,
 }
 
 pub(super) struct RankMesh {
@@ -41,6 +45,7 @@ impl StoredMesh {
                 let piece = if *is_outline { outline_of(stored) } else { stored.piece() };
                 mesh.add_piece_at(&stored.path, piece);
                 add_fields(&mut mesh, plan.fields_of(stored), fields);
+                self.add_bounds(&mut mesh, plan.fields_of(stored));
                 if let Some(flags) = flags {
                     mesh.add_field("", Role::CellFlags);
                     mesh.add_array(Array::packed(flags, Scalar::U8, 1, piece.cell_shape()));
@@ -48,6 +53,42 @@ impl StoredMesh {
             }
         }
         mesh
+    }
+
+    /// The names of the fields that were read, and are within a bound on some piece.
+    pub(super) fn coded_fields(&self) -> BTreeSet<String> {
+        let mut names = BTreeSet::new();
+        for RankMesh { plan, fields, .. } in &self.ranks {
+            for (piece, arrays) in plan.pieces.iter().zip(&fields[1..]) {
+                let read =
+                    plan.fields_of(piece).iter().zip(arrays).filter(|(_, one)| one.is_some());
+                names.extend(read.filter_map(|(field, _)| field.stream.as_ref()?.field.as_ref()));
+            }
+        }
+        names.into_iter().cloned().collect()
+    }
+
+    pub(super) fn state_bound(&mut self, field: String, bound: ErrorBound) {
+        let name = format!("{field}_bound");
+        self.bounds.insert(field, (name, [bound.absolute, bound.relative]));
+    }
+
+    /// To the newest piece, which has these fields. Field data of the simulation keep their names.
+    fn add_bounds<'a>(&'a self, mesh: &mut Mesh<'a>, plans: &[FieldPlan]) {
+        for (field, (name, numbers)) in &self.bounds {
+            let is_coded = plans.iter().any(|plan| plan.name == *field && plan.stream.is_some());
+            let is_taken =
+                plans.iter().any(|plan| plan.name == *name && plan.role() == Role::Whole);
+            if is_coded && !is_taken {
+                mesh.add_field(name, Role::Whole);
+                mesh.add_array(Array::packed(
+                    bytemuck::bytes_of(numbers),
+                    Scalar::F64,
+                    1,
+                    [2, 1, 1],
+                ));
+            }
+        }
     }
 
     /// Of what [`Self::mesh`] has given.

@@ -76,10 +76,9 @@ def refined(values: Values) -> Values:
 
 
 def bounds_of(flow: Flow, share: float) -> Values:
-    """At each step, that share of the range so far. Covered cells do not count."""
+    """At each step, that share of its range. Covered cells do not count."""
     leaves = (step.flattened(step.levels) for step in flow)
-    lows, highs = np.transpose([(values.min(), values.max()) for values in leaves])
-    bounds: Values = share * (np.maximum.accumulate(highs) - np.minimum.accumulate(lows))
+    bounds: Values = share * np.array([np.ptp(values) for values in leaves])
     return bounds
 
 

@@ -27,7 +27,7 @@ def keep(flow: Flow, share: float, directory: Path) -> None:
         {
             "responses": [{"field": FIELD, "point": [0.1] * dimensions}],
             "save": {"when": "detection", "min_gap": len(flow)},
-            "history": {"fields": {FIELD: {"of_range": share}}},
+            "history": {"fields": {FIELD: {"of_step": share}}},
             "output": {"directory": directory},
         }
     )

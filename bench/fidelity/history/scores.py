@@ -61,8 +61,8 @@ class HistoryScores:
             f"{theirs.zfp / stored:.1f}",
             f"{error:.3f}",
             even_steps,
-            # In the last bound, which is the widest: a range can start at next to nothing.
-            f"{exact_steps.even_error(flow, even_steps) / bounds[-1]:.0f}",
+            # In the widest bound, as a range can start at next to nothing.
+            f"{exact_steps.even_error(flow, even_steps) / bounds.max():.0f}",
         )
         case = f"{problem}, {field}, history within {share}"
         if problem in SOLVED:

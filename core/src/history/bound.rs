@@ -1,14 +1,21 @@
 //! How much of a bound the lines may use, once every rounding has had its share.
 
+use super::fill::Fill;
+use super::scale::Scale;
 use crate::mesh::Scalar;
 
-/// In which a field's lines are straight, and its bound is one number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Scale {
-    /// The bound is absolute.
-    Linear,
-    /// The bound is a share of the value. Lines go through the binary logarithm of its magnitude.
-    Logarithmic,
+/// What is the same for all values of a field, through a chunk. The decoder needs it too.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Coding {
+    pub scale: Scale,
+    /// It comes back exactly, and no other value comes back as it.
+    pub fill: Option<f64>,
+}
+
+impl From<Scale> for Coding {
+    fn from(scale: Scale) -> Self {
+        Self { scale, fill: None }
+    }
 }
 
 /// The rest is for the slopes, which are in single precision, and for the predictor.
@@ -24,6 +31,7 @@ const DROPPED_BITS: u32 = 40;
 pub(super) struct Tolerance {
     pub scale: Scale,
     pub scalar: Scalar,
+    pub fill: Option<Fill>,
     /// The bound on its scale, rounded down. Zero if all values have to be kept exactly.
     pub unit: f64,
     /// What rounding can add to the error of any value, and what it can add for each of its size.
@@ -32,20 +40,37 @@ pub(super) struct Tolerance {
 }
 
 impl Tolerance {
-    pub fn new(scale: Scale, scalar: Scalar, bound: f64) -> Self {
+    pub fn new(Coding { scale, fill }: Coding, scalar: Scalar, bound: f64) -> Self {
         let is_single = scalar == Scalar::F32;
+        let in_logarithm = || bound.ln_1p() / std::f64::consts::LN_2;
         // The largest keep a value that is within the bound from overflowing its type.
         let (bound, largest, least_rounding) = match (scale, is_single) {
             (Scale::Linear, true) => (bound, 1e30, 1e-44),
             (Scale::Linear, false) => (bound, 1e280, 1e-280),
-            (Scale::Logarithmic, true) => (bound.ln_1p() / std::f64::consts::LN_2, 1.0, 1e-7),
-            (Scale::Logarithmic, false) => (bound.ln_1p() / std::f64::consts::LN_2, 1.0, 1e-12),
+            (_, true) => (in_logarithm(), 1.0, 1e-7),
+            (Scale::Logarithmic, false) => (in_logarithm(), 1.0, 1e-12),
+            (Scale::Floored { .. }, false) => (in_logarithm(), 1.0, 2e-12),
         };
-        let is_usable = bound >= 4.0 * least_rounding;
-        let unit = if is_usable { unit_of(unit_code(bound.min(largest))) } else { 0.0 };
         let rounding_share =
             if is_single && scale == Scale::Linear { SINGLE_ROUNDING } else { DOUBLE_ROUNDING };
-        Self { scale, scalar, unit, least_rounding, rounding_share }
+        // Moving a value off the fill adds as much as two roundings.
+        let roundings = if fill.is_some() { 3.0 } else { 1.0 };
+        let least_rounding = roundings * least_rounding;
+        let rounding_share = roundings * rounding_share;
+        let is_usable = bound >= 4.0 * least_rounding;
+        let unit = if is_usable { unit_of(unit_code(bound.min(largest))) } else { 0.0 };
+        let fill = fill.map(|fill| Fill::new(fill, scalar));
+        Self { scale, scalar, fill, unit, least_rounding, rounding_share }
+    }
+
+    /// Puts `scaled`, which has `values` or their magnitudes, on the field's scale. A value that no
+    /// line can keep becomes NaN.
+    #[inline(always)]
+    pub fn to_scale(self, values: &[f64], scaled: &mut [f64]) {
+        self.scale.apply(self.scalar, scaled);
+        if let Some(fill) = self.fill {
+            fill.hide(values, scaled);
+        }
     }
 
     /// How far from `value` a line from `anchor` may end. Nothing if rounding takes too much of the

@@ -1,7 +1,8 @@
 //! Gives any step of one field in one chunk. Going on to a later step costs only the knots between.
 
-use super::bound::Scale;
+use super::bound::{Coding, unit_of};
 use super::clock::Clock;
+use super::fill::Fill;
 use super::knots::{Knots, Mark, WIDE};
 use super::packing::unpack;
 use super::tile::Tile;
@@ -19,7 +20,7 @@ const TASKS_A_THREAD: usize = 4;
 
 pub struct Decoder {
     isa: Isa,
-    scale: Scale,
+    coding: Coding,
     tilings: Vec<Tiling>,
     /// For each place of each tiling, its tile. They are numbered as they first appear.
     tiles_at: Vec<Vec<u32>>,
@@ -41,7 +42,7 @@ struct Task {
 
 impl Decoder {
     /// `regions` are all that the encoder was given in the chunk, and `parts` all that it emitted.
-    pub fn new(scale: Scale, regions: Vec<Vec<Region>>, parts: &[Vec<u8>]) -> Result<Self> {
+    pub fn new(coding: Coding, regions: Vec<Vec<Region>>, parts: &[Vec<u8>]) -> Result<Self> {
         let tilings =
             regions.into_par_iter().map(Tiling::new).collect::<std::result::Result<Vec<_>, _>>()?;
         let (tiles_at, tile_count) = number_tiles(&tilings)?;
@@ -61,11 +62,19 @@ impl Decoder {
         let task_count = if threads > 1 { threads * TASKS_A_THREAD } else { 1 };
         let tasks = (0..task_count).map(|_| Task::default()).collect();
         let isa = Isa::best();
-        Ok(Self { isa, scale, tilings, tiles_at, parts, cursors, current: None, tasks })
+        Ok(Self { isa, coding, tilings, tiles_at, parts, cursors, current: None, tasks })
     }
 
     pub fn using(self, isa: Isa) -> Self {
         Self { isa, ..self }
+    }
+
+    /// The greatest unit of the knots at a step. At the chunk's last step every tile has one, and on
+    /// the linear scale no value there is off by more than this.
+    pub fn largest_unit_at(&self, step: u32) -> f64 {
+        let groups = self.parts.iter().flat_map(|part| &part.list).map(|knot| knot.group);
+        let codes = groups.filter(|group| group.step == step).map(|group| group.unit_code);
+        codes.max().map_or(0.0, unit_of)
     }
 
     /// `tiling` counts the regions that the encoder had been given by that step's last try, from 0.
@@ -118,7 +127,7 @@ impl Decoder {
                     let track = Track { parts: &self.parts, cursors, clock };
                     self.isa.run(
                         #[inline(always)]
-                        || task.decoder.read(tile, track, step, self.scale, values),
+                        || task.decoder.read(tile, track, step, self.coding.scale, values),
                     )?;
                 }
                 Ok::<(), CoderError>(())
@@ -157,9 +166,11 @@ impl Decoder {
         let mut tiles = Vec::new();
         for (place, number) in self.tilings[tiling].places.iter().zip(&self.tiles_at[tiling]) {
             ensure(!self.cursors[*number as usize].is_empty(), "a tile has no knots")?;
+            let scalar = self.tilings[tiling].region_of(place).scalar;
+            let fill = self.coding.fill.map(|fill| Fill::new(fill, scalar));
             tiles.try_push(match begun.remove(number) {
                 Some(tile) => tile,
-                None => ReadTile::new(Tile::new(place.shape)?),
+                None => ReadTile::new(Tile::new(place.shape)?, fill),
             })?;
         }
         Ok(tiles)

@@ -1,7 +1,7 @@
 //! Codes one field through one chunk of steps. It holds no step, and reads the arrays in place.
 
 use super::Result;
-use super::bound::{Scale, Tolerance};
+use super::bound::{Coding, Tolerance};
 use super::clock::Clock;
 use super::knots::{Knots, MOST_BYTES};
 use super::tile::{BYTES_A_VALUE, Tile};
@@ -45,8 +45,8 @@ pub struct Input<'a> {
     pub regions: Option<Vec<Region>>,
     /// For each region, its one component.
     pub arrays: &'a [Array<'a>],
-    /// Absolute or relative, as the scale has it. At zero, values are kept exactly.
-    pub bound: f64,
+    /// For each region: absolute or relative, as the scale has it. At zero, values are kept exactly.
+    pub bounds: &'a [f64],
     /// Its newest step is this one. For a retry, that has been retracted and added anew.
     pub clock: &'a Clock,
 }
@@ -56,15 +56,15 @@ type Emit<'a> = &'a mut dyn FnMut(Knots);
 
 /// After an error it is of no more use.
 pub struct Encoder {
-    scale: Scale,
+    coding: Coding,
     part_bytes: usize,
     tiling: Tiling,
     /// How many there have been in this chunk.
     tilings: u32,
     /// One for each place.
     tiles: Vec<OpenTile>,
-    /// Of the newest step.
-    bound: f64,
+    /// Of the newest step, for each region.
+    bounds: Vec<f64>,
     pending: Knots,
     stored_values: u64,
 }
@@ -78,14 +78,14 @@ enum Work<'a> {
 }
 
 impl Encoder {
-    pub fn new(scale: Scale, part_bytes: usize) -> Self {
+    pub fn new(coding: Coding, part_bytes: usize) -> Self {
         Self {
-            scale,
+            coding,
             part_bytes: possible_part_bytes(part_bytes),
             tiling: Tiling::default(),
             tilings: 0,
             tiles: Vec::new(),
-            bound: 0.0,
+            bounds: Vec::new(),
             pending: Knots::default(),
             stored_values: 0,
         }
@@ -97,7 +97,7 @@ impl Encoder {
         let each = regions.iter().map(|region| {
             BYTES_A_VALUE * region.values.count() + BYTES_A_TILE * region.tile_count()
         });
-        each.sum::<usize>() + size_of_val(regions)
+        each.sum::<usize>() + size_of_val(regions) + size_of::<f64>() * regions.len()
     }
 
     /// Knots are emitted once they take so many bytes, or 16 MiB.
@@ -111,10 +111,11 @@ impl Encoder {
     }
 
     pub fn step(&mut self, input: Input<'_>, threads: &mut Threads, emit: Emit<'_>) -> Result<()> {
-        self.bound = input.bound;
         if let Some(regions) = input.regions {
             self.retile(Tiling::new(regions)?, input.clock, threads, emit)?;
         }
+        self.bounds.clear();
+        self.bounds.try_extend(input.bounds.iter().copied())?;
         self.for_each_tile(Work::Step(input.arrays), input.clock, threads, emit)
     }
 
@@ -186,8 +187,8 @@ impl Encoder {
             clock,
             tiling: &self.tiling,
             tiling_number: self.tilings.saturating_sub(1),
-            scale: self.scale,
-            bound: self.bound,
+            coding: self.coding,
+            bounds: &self.bounds,
         };
         for (batch_number, batch) in self.tiles.chunks_mut(tiles_a_batch).enumerate() {
             let first = batch_number * tiles_a_batch;
@@ -237,8 +238,8 @@ struct Job<'a> {
     clock: &'a Clock,
     tiling: &'a Tiling,
     tiling_number: u32,
-    scale: Scale,
-    bound: f64,
+    coding: Coding,
+    bounds: &'a [f64],
 }
 
 impl Job<'_> {
@@ -249,17 +250,20 @@ impl Job<'_> {
         tiles: &mut [OpenTile],
         task: &mut TileEncoder,
     ) -> std::result::Result<(), OutOfMemory> {
-        let tolerance_for = |place: &Place| {
-            Tolerance::new(self.scale, self.tiling.region_of(place).scalar, self.bound)
+        let terms_at = |place: &Place| {
+            (self.tiling.region_of(place).scalar, self.bounds[place.region as usize])
         };
-        let mut tolerance = tolerance_for(&self.tiling.places[first]);
+        let tolerance_for = |(scalar, bound)| Tolerance::new(self.coding, scalar, bound);
+        let mut terms = terms_at(&self.tiling.places[first]);
+        let mut tolerance = tolerance_for(terms);
         self.isa.run(
             #[inline(always)]
             || {
                 for (number, open) in (first..).zip(tiles) {
                     let place = &self.tiling.places[number];
-                    if self.tiling.region_of(place).scalar != tolerance.scalar {
-                        tolerance = tolerance_for(place);
+                    if terms_at(place) != terms {
+                        terms = terms_at(place);
+                        tolerance = tolerance_for(terms);
                     }
                     let at = Whereabouts {
                         clock: self.clock,

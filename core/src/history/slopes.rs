@@ -11,7 +11,7 @@ const LEAST_WIDTH_IF_LARGE: f64 = 0.4;
 /// In bounds. Single precision would lose too much of the bound on a larger change.
 const LARGEST_CHANGE: f64 = 2048.0;
 /// How far the bound may move from the one that a line began with.
-const MOST_GROWTH: f64 = 1e6;
+pub(super) const MOST_GROWTH: f64 = 1e6;
 
 /// The least and the greatest slope of each cell, in the tile's unit.
 pub(super) struct Slopes<'a> {

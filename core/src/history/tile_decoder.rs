@@ -1,11 +1,12 @@
 //! Takes one tile from knot to knot. `tile_encoder` mirrors it.
 
-use super::bound::{Scale, quantum, unit_of};
+use super::bound::{quantum, unit_of};
 use super::clock::Clock;
+use super::fill::Fill;
 use super::knots::{Knot, Knots, WIDE, has_wide};
 use super::predictor::Predictor;
+use super::scale::Scale;
 use super::tile::{Kind, Tile};
-use super::values::from_scale;
 use super::{CoderError, Result, ensure};
 
 /// A knot, and where its data start in its part.
@@ -21,6 +22,7 @@ pub(super) struct Cursor {
 
 pub(super) struct ReadTile {
     tile: Tile,
+    fill: Option<Fill>,
     /// How many of its knots it has passed.
     passed: usize,
     /// Its line holds the changes up to the next.
@@ -28,8 +30,8 @@ pub(super) struct ReadTile {
 }
 
 impl ReadTile {
-    pub fn new(tile: Tile) -> Self {
-        Self { tile, passed: 0, knows_next: false }
+    pub fn new(tile: Tile, fill: Option<Fill>) -> Self {
+        Self { tile, fill, passed: 0, knows_next: false }
     }
 }
 
@@ -109,7 +111,7 @@ impl TileDecoder {
             _ => return Err(CoderError::Damaged("a tile lacks a knot")),
         };
         let values = &mut values[..read.tile.shape.cells()];
-        interpolate(&mut read.tile, travelled, scale, values);
+        interpolate(read, travelled, scale, values);
         Ok(())
     }
 
@@ -143,8 +145,13 @@ impl TileDecoder {
 
 /// `travelled` is the share of the way to the next knot, with that knot's quantum.
 #[inline(always)]
-fn interpolate(tile: &mut Tile, travelled: Option<(f64, f64)>, scale: Scale, values: &mut [f64]) {
-    let (cells, kinds) = tile.cells_and_kinds();
+fn interpolate(
+    read: &mut ReadTile,
+    travelled: Option<(f64, f64)>,
+    scale: Scale,
+    values: &mut [f64],
+) {
+    let (cells, kinds) = read.tile.cells_and_kinds();
     if let Some((share, quantum)) = travelled {
         let changes: &[f64] = bytemuck::cast_slice(cells.line);
         for ((value, anchor), change) in values.iter_mut().zip(&*cells.anchors).zip(changes) {
@@ -153,14 +160,15 @@ fn interpolate(tile: &mut Tile, travelled: Option<(f64, f64)>, scale: Scale, val
     } else {
         values.copy_from_slice(cells.anchors);
     }
-    from_scale(scale, values);
-    for ((value, anchor), kind) in
-        values.iter_mut().zip(&*cells.anchors).zip(kinds.unwrap_or_default())
-    {
-        match kind {
-            Kind::OnLine => {}
-            Kind::Negative => *value = -*value,
-            Kind::Exact => *value = *anchor,
-        }
+    scale.undo(values);
+    let kinds = kinds.unwrap_or_default();
+    for (value, &kind) in values.iter_mut().zip(kinds) {
+        *value = if kind == Kind::Negative { -*value } else { *value };
+    }
+    if let Some(fill) = read.fill {
+        fill.avoid(values);
+    }
+    for ((value, &anchor), &kind) in values.iter_mut().zip(&*cells.anchors).zip(kinds) {
+        *value = if kind == Kind::Exact { anchor } else { *value };
     }
 }

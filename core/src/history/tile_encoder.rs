@@ -1,19 +1,24 @@
 //! Takes one tile through one step. `tile_decoder` mirrors it.
 
-use super::bound::{Scale, Tolerance, fineness_for, quantum, unit_code};
+use super::bound::{Tolerance, fineness_for, quantum, unit_code};
 use super::clock::Clock;
 use super::intervals::Intervals;
 use super::knots::{Group, Knot, Knots, Mark};
 use super::predictor::Predictor;
+use super::scale::Scale;
 use super::search::{self, Search};
-use super::slopes::{Gate, Slopes};
+use super::slopes::{Gate, MOST_GROWTH, Slopes};
 use super::tile::{Kind, Tile, largest_magnitude};
 use super::weights::PLAIN_MODE;
 use crate::mesh::{OutOfMemory, TryGrow};
 
+/// A knot takes the step's unit if its narrowest interval is no wider than so many of those.
+const WIDEST_IN_UNITS: f64 = 2.5;
+
 pub(super) struct OpenTile {
     pub tile: Tile,
-    /// Of its slopes: the bound at the first step after its knot. Zero if all its cells are exact.
+    /// Of its slopes: the bound at the first step after its knot. Each later step narrows them by
+    /// its own bound. Zero if all its cells are exact.
     unit: f64,
     /// The magnitude, among the cells that are not exact.
     largest_anchor: f64,
@@ -92,6 +97,9 @@ impl TileEncoder {
         if !is_plain && !self.scale_as_before(&mut open.tile, tolerance) {
             return false;
         }
+        if is_plain && tolerance.fill.is_some_and(|fill| fill.is_among(&self.values)) {
+            return false;
+        }
         let are_all_exact =
             |kinds: &[Kind]| kinds.iter().fold(true, |all, &kind| all & (kind == Kind::Exact));
         if open.tile.kinds.as_deref().is_some_and(are_all_exact) {
@@ -137,7 +145,7 @@ impl TileEncoder {
         for (value, &kind) in self.scaled.iter_mut().zip(kinds) {
             *value = if kind == Kind::Negative { -*value } else { *value };
         }
-        tolerance.to_scale(&mut self.scaled);
+        tolerance.to_scale(&self.values, &mut self.scaled);
         let mut has_changed = false;
         for (((scaled, value), anchor), &kind) in
             self.scaled.iter_mut().zip(&self.values).zip(&*cells.anchors).zip(kinds)
@@ -164,9 +172,12 @@ impl TileEncoder {
         let (cells, kinds) = open.tile.cells_and_kinds();
         let slopes = Slopes::in_halves_of(bytemuck::cast_slice_mut(cells.line));
         self.intervals.set_by_slopes(&slopes, open.unit * duration, kinds.unwrap_or_default());
-        // A tile may be closed where the field's bound has gone, or is that of another type.
-        let unit = if (open.unit..=1e6 * open.unit).contains(&unit) { unit } else { open.unit };
-        let knot = self.predict(open, step, duration, unit, at);
+        let width = self.intervals.least_width();
+        // The knots of one step are cheapest if they share the step's unit. But no quantum exceeds
+        // two units, so a bound that has just dropped would make this knot needlessly fine.
+        let suits = (width / WIDEST_IN_UNITS..=MOST_GROWTH * open.unit).contains(&unit);
+        let unit = if suits || width == f64::INFINITY { unit } else { open.unit };
+        let knot = self.predict(open, step, duration, unit, width, at);
         open.tile.arrive(step, duration, quantum(unit, knot.fineness));
         self.knots.push(knot, &self.predictor.corrections)
     }
@@ -184,15 +195,17 @@ impl TileEncoder {
         self.scaled.clone_from(&self.values);
         if tolerance.scale == Scale::Logarithmic {
             self.scaled.iter_mut().for_each(|value| *value = value.abs());
-            tolerance.to_scale(&mut self.scaled);
         }
+        tolerance.to_scale(&self.values, &mut self.scaled);
         self.intervals.set_by_values(&self.scaled, &self.starts, tolerance);
 
         let first_mark = self.knots.marks.len();
         let first_stored = self.knots.stored.len();
         let has_marks = self.mark(&mut open.tile, tolerance.scale)?;
         let duration = open.tile.step.map_or(0.0, |knot_step| at.clock.between(knot_step, step));
-        let knot = Knot { has_marks, ..self.predict(open, step, duration, tolerance.unit, at) };
+        let width = self.intervals.least_width();
+        let knot = self.predict(open, step, duration, tolerance.unit, width, at);
+        let knot = Knot { has_marks, ..knot };
         if has_marks {
             let Knots { marks, stored, .. } = &self.knots;
             open.tile.take_marks(&marks[first_mark..], &stored[first_stored..])?;
@@ -245,7 +258,8 @@ impl TileEncoder {
         Ok(!is_as_before)
     }
 
-    /// Fills the tile's line with its changes, and the predictor with their corrections.
+    /// Fills the tile's line with its changes, and the predictor with their corrections. `width`
+    /// is that of the narrowest interval.
     #[inline(always)]
     fn predict(
         &mut self,
@@ -253,13 +267,13 @@ impl TileEncoder {
         step: u32,
         duration: f64,
         unit: f64,
+        width: f64,
         at: Whereabouts<'_>,
     ) -> Knot {
         let shape = open.tile.shape;
         let group = Group { step, tiling: at.tiling, unit_code: unit_code(unit) };
         let mut knot =
             Knot { group, place: at.place, shape, fineness: 0, mode: PLAIN_MODE, has_marks: false };
-        let width = self.intervals.least_width();
         if width == f64::INFINITY {
             open.tile.cells().line.fill(0);
             self.predictor.corrections.clear();

@@ -1,7 +1,5 @@
 //! Between a tile's values and the arrays that they come from or go to.
 
-use super::bound::{Scale, Tolerance};
-use super::logarithm::{exp2, log2};
 use super::tiling::Region;
 use crate::isa::prefetch;
 use crate::mesh::{Array, Scalar};
@@ -150,30 +148,4 @@ fn narrow(double: f64) -> f32 {
             | f32::INFINITY.to_bits()
             | (bits >> PAYLOAD_SHIFT) as u32 & 0x7f_ffff,
     )
-}
-
-impl Tolerance {
-    /// Puts values on the field's scale. On the logarithmic one, all that are not positive or lie
-    /// near the ends of their type become NaN.
-    #[inline(always)]
-    pub fn to_scale(self, values: &mut [f64]) {
-        if self.scale == Scale::Linear {
-            return;
-        }
-        let largest = if self.scalar == Scalar::F32 { 1e37 } else { 1e300 };
-        for value in values {
-            let is_ordinary = (1.0 / largest <= *value) & (*value <= largest);
-            let logarithm = log2(*value);
-            *value = if is_ordinary { logarithm } else { f64::NAN };
-        }
-    }
-}
-
-#[inline(always)]
-pub(super) fn from_scale(scale: Scale, values: &mut [f64]) {
-    if scale == Scale::Logarithmic {
-        for value in values {
-            *value = exp2(*value);
-        }
-    }
 }

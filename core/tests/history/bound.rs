@@ -96,6 +96,62 @@ fn with_a_bound_that_changes() {
 }
 
 #[test]
+fn with_a_bound_that_drifts_or_differs_by_array() {
+    check_all(80, |flow, random| Flow {
+        bound_drift: pick(random, &[0.01, 0.5, 0.97, 1.03, 2.0, 100.0]),
+        second_looseness: pick(random, &[1e-9, 0.1, 1e9]),
+        regrids: pick(random, &[0.0, 0.5]),
+        ..flow
+    });
+}
+
+#[test]
+fn a_bound_that_drifts_ends_no_line() {
+    for bound_drift in [0.99, 1.01] {
+        let still = Flow { shape: [16, 8, 1], steps: 100, speed: 0.0, noise: 0.0, ..Flow::new(0) };
+        let encoder = &mut Encoder::new(Scale::Linear.into(), 1 << 14);
+        let chunk = Flow { bound_drift, components: 1, ..still }.chunk();
+        chunk.encode_with(encoder, &mut Threads::new(1)).check(0..100);
+        assert!(encoder.stored_values() <= 4 * 16 * 8, "{}", encoder.stored_values());
+    }
+}
+
+#[test]
+fn with_a_floor_under_a_relative_bound() {
+    check_all(160, |flow, random| {
+        let flow = flow.with_knee(pick(random, &[1e-9, 0.01, 0.5, 3.0, 1e4]));
+        let bound = pick(random, &[flow.bound, flow.bound, 7.0, 5e-7, 1e-11]);
+        Flow { bound, oddities: pick(random, &[0.0, 0.1]), ..flow }
+    });
+}
+
+#[test]
+fn with_a_floor_at_both_ends_of_the_type() {
+    check_all(160, |flow, random| {
+        let powers = match flow.scalar {
+            Scalar::F32 => pick(random, &[[28.0, 38.5], [-45.0, -34.0]]),
+            _ => pick(random, &[[28.0, 32.0], [295.0, 308.2], [-323.0, -295.0]]),
+        };
+        let size = 10f64.powf(random.random_range(powers[0]..powers[1]));
+        let knee = pick(random, &[1e-3 * size, size, 1e3 * size, 1.0, 1e-299]);
+        flow.with_knee(knee).magnified(size)
+    });
+}
+
+#[test]
+fn with_a_fill_far_from_the_values_or_among_them() {
+    check_all(200, |flow, random| {
+        let fill = pick(random, &[1e20, -999.9, 9.97e36, 1e300, 0.0, flow.offset, flow.offset]);
+        // The values may lie within a few roundings of the fill.
+        let amplitude = pick(random, &[1.0, flow.bound, 1e-6, 1e-15]);
+        let bound = pick(random, &[flow.bound, flow.bound, 3e-6, 1e-13]);
+        let flow = if random.random_bool(0.2) { flow.with_knee(1.0) } else { flow };
+        let filled = pick(random, &[0.0, 0.002, 0.3, 1.0]);
+        Flow { fill: Some(fill), filled, amplitude, bound, ..flow }
+    });
+}
+
+#[test]
 fn with_uneven_time_steps() {
     check_all(100, |flow, random| Flow {
         interval_spread: pick(random, &[0.5, 5.0, 330.0]),
@@ -132,10 +188,12 @@ fn with_all_at_once_and_read_in_any_order() {
 #[test]
 fn with_one_encoder_for_many_chunks() {
     let mut threads = Threads::new(1);
-    let mut encoders =
-        [Scale::Linear, Scale::Logarithmic].map(|scale| Encoder::new(scale, 1 << 14));
+    let scales = [Scale::Linear, Scale::Logarithmic];
+    let mut encoders = scales.map(|scale| Encoder::new(scale.into(), 1 << 14));
     for seed in seeds(40) {
-        let chunk = Flow { shape: [16, 8, 8], steps: 12, ..Flow::wild(seed) }.chunk();
+        let scale = scales[seed as usize % 2];
+        let flow = Flow { shape: [16, 8, 8], steps: 12, scale, fill: None, ..Flow::wild(seed) };
+        let chunk = flow.chunk();
         let coded = chunk.encode_with(&mut encoders[seed as usize % 2], &mut threads);
         coded.check(0..coded.steps.len());
         assert!(coded.parts == chunk.encode().parts, "an earlier chunk shows in {}", chunk.name);
@@ -147,7 +205,7 @@ fn check_pair(steps: u32, length: impl Fn(u32) -> f32, values: impl Fn(u32) -> [
     const BOUND: f64 = 0.01;
     let shape = [2, 1, 1];
     let region = Region::alone(CellBox::whole(shape), Scalar::F64);
-    let mut encoder = Encoder::new(Scale::Linear, 1 << 20);
+    let mut encoder = Encoder::new(Scale::Linear.into(), 1 << 20);
     let mut threads = Threads::new(1);
     let mut clock = Clock::default();
     let mut parts = Vec::new();
@@ -157,12 +215,12 @@ fn check_pair(steps: u32, length: impl Fn(u32) -> f32, values: impl Fn(u32) -> [
         let given = values(step);
         let arrays = &[Array::packed(bytemuck::bytes_of(&given), Scalar::F64, 1, shape)];
         let regions = (step == 0).then(|| vec![region]);
-        let input = Input { regions, arrays, bound: BOUND, clock: &clock };
+        let input = Input { regions, arrays, bounds: &[BOUND], clock: &clock };
         encoder.step(input, &mut threads, &mut emit).unwrap();
     }
     encoder.finish(&clock, &mut threads, &mut emit).unwrap();
 
-    let mut decoder = Decoder::new(Scale::Linear, vec![vec![region]], &parts).unwrap();
+    let mut decoder = Decoder::new(Scale::Linear.into(), vec![vec![region]], &parts).unwrap();
     for step in 0..steps {
         let mut read = [0f64; 2];
         let target = Target { bytes: bytemuck::bytes_of_mut(&mut read), components: 1, shape };

@@ -1,8 +1,8 @@
 //! One chunk of a field: its tries, and their way through the encoder and the decoder.
 
-use crate::judge::is_within;
+use crate::judge::Promise;
 use keystep_core::history::{
-    Clock, CoderError, Decoder, Encoder, Input, Knots, Region, Scale, Target, Threads, pack,
+    Clock, CoderError, Coding, Decoder, Encoder, Input, Knots, Region, Target, Threads, pack,
 };
 use keystep_core::isa::Isa;
 use keystep_core::mesh::{Array, CellBox, Scalar};
@@ -17,6 +17,8 @@ pub struct Patch {
     pub edge: u8,
     pub scalar: Scalar,
     pub components: usize,
+    /// Its bound is so many times that of its try.
+    pub looseness: f64,
     pub bytes: Vec<u8>,
 }
 
@@ -46,6 +48,11 @@ impl Try {
         regions
     }
 
+    fn bounds(&self) -> Vec<f64> {
+        let of_patch = |patch: &Patch| vec![self.bound * patch.looseness; patch.components];
+        self.patches.iter().flat_map(of_patch).collect()
+    }
+
     fn arrays(&self) -> Vec<Array<'_>> {
         let each = self.patches.iter().flat_map(|patch| {
             (0..patch.components).map(|component| patch.array().component(component))
@@ -57,7 +64,7 @@ impl Try {
 pub struct Chunk {
     /// For messages.
     pub name: String,
-    pub scale: Scale,
+    pub coding: Coding,
     pub tries: Vec<Try>,
 }
 
@@ -73,7 +80,7 @@ pub struct Coded<'a> {
 
 impl Chunk {
     pub fn encode(&self) -> Coded<'_> {
-        self.encode_with(&mut Encoder::new(self.scale, 1 << 14), &mut Threads::new(1))
+        self.encode_with(&mut Encoder::new(self.coding, 1 << 14), &mut Threads::new(1))
     }
 
     pub fn encode_with(&self, encoder: &mut Encoder, threads: &mut Threads) -> Coded<'_> {
@@ -96,7 +103,8 @@ impl Chunk {
             regions.extend(new_regions.clone());
             steps.push((attempt, regions.len() - 1));
             let arrays = &attempt.arrays();
-            let input = Input { regions: new_regions, arrays, bound: attempt.bound, clock: &clock };
+            let bounds = &attempt.bounds();
+            let input = Input { regions: new_regions, arrays, bounds, clock: &clock };
             encoder.step(input, threads, &mut emit).unwrap();
         }
         encoder.finish(&clock, threads, &mut emit).unwrap();
@@ -113,7 +121,7 @@ impl Chunk {
 
 impl Coded<'_> {
     pub fn decoder(&self, isa: Isa) -> Result<Decoder, CoderError> {
-        Ok(Decoder::new(self.chunk.scale, self.regions.clone(), &self.parts)?.using(isa))
+        Ok(Decoder::new(self.chunk.coding, self.regions.clone(), &self.parts)?.using(isa))
     }
 
     /// The bytes of each patch.
@@ -139,13 +147,15 @@ impl Coded<'_> {
             let all = self.read(&mut decoder, step).expect(name);
             for (patch, bytes) in attempt.patches.iter().zip(all) {
                 let size = patch.scalar.size();
+                let bound = attempt.bound * patch.looseness;
+                let promise = Promise { coding: self.chunk.coding, scalar: patch.scalar, bound };
                 for cell in patch.kept.cells() {
                     for component in 0..patch.components {
                         let first = patch.array().offset(cell) + component * size;
                         let given = &patch.bytes[first..][..size];
                         let read = &bytes[first..][..size];
                         assert!(
-                            is_within(given, read, patch.scalar, self.chunk.scale, attempt.bound),
+                            promise.is_kept(given, read),
                             "{name}, step {step}, cell {cell:?}: {given:x?} came back as {read:x?}",
                         );
                     }

@@ -1,7 +1,7 @@
 //! Makes up runs. A seed decides all that a test leaves open.
 
 use crate::chunk::{Chunk, Patch, Try};
-use keystep_core::history::Scale;
+use keystep_core::history::{Coding, Scale};
 use keystep_core::mesh::{CellBox, Scalar};
 use rand::prelude::*;
 use std::array::from_fn;
@@ -25,6 +25,9 @@ pub const SHAPES: [[usize; 3]; 12] = [
 pub struct Flow {
     pub seed: u64,
     pub scale: Scale,
+    pub fill: Option<f64>,
+    /// The share of the cells that hold the fill for a few steps.
+    pub filled: f64,
     pub scalar: Scalar,
     pub shape: [usize; 3],
     pub components: usize,
@@ -42,6 +45,10 @@ pub struct Flow {
     /// By up to so many powers of ten the bound and the time step differ from try to try.
     pub bound_spread: f64,
     pub interval_spread: f64,
+    /// The bound changes by this factor from each step to the next.
+    pub bound_drift: f64,
+    /// The patches of the second grid have a bound that is so many times the others'.
+    pub second_looseness: f64,
     /// The chances, for each try.
     pub retries: f64,
     pub regrids: f64,
@@ -54,6 +61,8 @@ impl Flow {
         Self {
             seed,
             scale: [Scale::Linear, Scale::Logarithmic][seed as usize % 2],
+            fill: None,
+            filled: 0.0,
             scalar: [Scalar::F64, Scalar::F32][seed as usize / 2 % 2],
             shape: pick(random, &SHAPES),
             components: pick(random, &[1, 1, 1, 3]),
@@ -67,6 +76,8 @@ impl Flow {
             oddities: 0.0,
             bound_spread: 0.0,
             interval_spread: 0.0,
+            bound_drift: 1.0,
+            second_looseness: 1.0,
             retries: 0.0,
             regrids: 0.0,
         }
@@ -75,14 +86,27 @@ impl Flow {
     /// One in which several troubles meet.
     pub fn wild(seed: u64) -> Self {
         let random = &mut StdRng::seed_from_u64(!seed);
-        Self {
+        let flow = Self {
             oddities: pick(random, &[0.0, 0.0, 0.002, 0.3]),
             bound_spread: pick(random, &[0.0, 0.3, 8.0]),
             interval_spread: pick(random, &[0.0, 0.3, 6.0]),
             retries: pick(random, &[0.0, 0.3]),
             regrids: pick(random, &[0.0, 0.3]),
+            bound_drift: pick(random, &[1.0, 1.0, 0.9, 1.1]),
+            second_looseness: pick(random, &[1.0, 1e-3, 1e7]),
+            fill: pick(random, &[None, None, Some(0.0), Some(3.0), Some(1e20)]),
+            filled: pick(random, &[0.0, 0.3]),
             ..Self::new(seed)
+        };
+        match flow.scale == Scale::Logarithmic && random.random() {
+            true => flow.with_knee(pick(random, &[1e-3, 0.3, 10.0])),
+            false => flow,
         }
+    }
+
+    /// A relative bound with a floor, which it reaches at values of this size.
+    pub fn with_knee(self, knee: f64) -> Self {
+        Self { scale: Scale::relative(1.0, knee), ..self }
     }
 
     /// Sets the amplitude, and keeps the offset and the bound in proportion.
@@ -103,10 +127,11 @@ impl Flow {
                 }
                 let time = step as f64 + if is_retry { random.random() } else { 0.0 };
                 for patch in &mut patches {
-                    self.fill(patch, time, random);
+                    self.set_values(patch, time, random);
                 }
                 let mut spread = |powers: f64| 10f64.powf(powers * random.random_range(-1.0..1.0));
-                let bound = self.bound * spread(self.bound_spread);
+                let drift = self.bound_drift.powi(step as i32);
+                let bound = self.bound * drift * spread(self.bound_spread);
                 let interval = spread(self.interval_spread);
                 tries.push(Try { patches: patches.clone(), bound, interval, is_retry });
                 is_retry = random.random_bool(self.retries);
@@ -115,7 +140,8 @@ impl Flow {
                 }
             }
         }
-        Chunk { name: format!("{self:?}"), scale: self.scale, tries }
+        let coding = Coding { scale: self.scale, fill: self.fill };
+        Chunk { name: format!("{self:?}"), coding, tries }
     }
 
     fn patch(&self, start: [i64; 3], grid: u64, scalar: Scalar) -> Patch {
@@ -124,7 +150,8 @@ impl Flow {
         let shape = from_fn(|axis| kept.high[axis] + low[axis]);
         let edge = [8, 8, 8, 6, 10][self.seed as usize % 5];
         let components = self.components;
-        Patch { grid, start, shape, kept, edge, scalar, components, bytes: Vec::new() }
+        let looseness = if grid == 1 { self.second_looseness } else { 1.0 };
+        Patch { grid, start, shape, kept, edge, scalar, components, looseness, bytes: Vec::new() }
     }
 
     /// Patches come, go, change places and overlap, so that some tiles stay and others do not.
@@ -138,7 +165,7 @@ impl Flow {
         patches.shuffle(random);
     }
 
-    fn fill(&self, patch: &mut Patch, time: f64, random: &mut StdRng) {
+    fn set_values(&self, patch: &mut Patch, time: f64, random: &mut StdRng) {
         patch.bytes.clear();
         let travelled = self.speed * time;
         for (number, [i, j, k]) in (0..).zip(CellBox::whole(patch.shape).cells()) {
@@ -146,11 +173,13 @@ impl Flow {
             let spell = (time as u64 + number % 2) / 4;
             let hash = scramble(scramble(self.seed << 32 | spell) ^ number);
             let is_odd = (hash as u32 as f64) < self.oddities * 2f64.powi(32);
+            let is_filled = (scramble(hash) as u32 as f64) < self.filled * 2f64.powi(32);
             for component in 0..patch.components {
                 let front = if x < 10.0 * travelled { 0.3 } else { 0.0 };
                 let wave = 0.7 * (0.2 * x - travelled + component as f64).sin() + front;
                 let noise = self.noise * random.random_range(-1.0..1.0);
                 let value = self.offset + self.amplitude * (wave + noise);
+                let value = self.fill.filter(|_| is_filled).unwrap_or(value);
                 let odd = (hash >> 32) as usize % ODD_DOUBLES.len();
                 match (patch.scalar, is_odd) {
                     (Scalar::F32, true) => patch.bytes.extend(ODD_SINGLES[odd].to_ne_bytes()),

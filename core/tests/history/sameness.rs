@@ -16,7 +16,7 @@ fn every_instruction_set_writes_and_reads_the_same_bits() {
         };
         let expected = read_all(Isa::best());
         for isa in Isa::available() {
-            let encoder = &mut Encoder::new(chunk.scale, 1 << 14);
+            let encoder = &mut Encoder::new(chunk.coding, 1 << 14);
             let other = chunk.encode_with(encoder, &mut Threads::using(1, isa));
             assert!(other.parts == coded.parts, "{isa:?} writes others for {}", chunk.name);
             assert!(read_all(isa) == expected, "{isa:?} reads others for {}", chunk.name);
@@ -34,7 +34,7 @@ fn any_number_of_threads_writes_the_same_parts() {
         let chunk = Flow { shape, steps: 5, components: 1, ..Flow::wild(seed) }.chunk();
         let [first, others @ ..] = all_threads
             .each_mut()
-            .map(|threads| chunk.encode_with(&mut Encoder::new(chunk.scale, part_bytes), threads));
+            .map(|threads| chunk.encode_with(&mut Encoder::new(chunk.coding, part_bytes), threads));
         first.check(0..first.steps.len());
         assert!(others.iter().all(|other| other.parts == first.parts), "{}", chunk.name);
     }

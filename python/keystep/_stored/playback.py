@@ -39,4 +39,5 @@ class Playback(Run):
     ) -> Any:
         """One rank's pieces of a step of the history, without the `skipped` fields."""
         names = sorted(self.fields(step).difference(skipped)) if skipped else None
-        return self._history_as_vtk(self._listed[step], names, rank, ranks, may_be_amr)
+        listed = self._listed[step]
+        return self._history_as_vtk(listed, names, rank, ranks, may_be_amr, states_bounds=False)

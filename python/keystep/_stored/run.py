@@ -15,6 +15,8 @@ Vtk = Any
 Fields = str | Iterable[str] | None
 Result = TypeVar("Result")
 
+_POINTS = "points"
+
 
 @dataclass(frozen=True)
 class ListedStep:
@@ -43,6 +45,7 @@ class Run:
 
     A step comes from the history if that has it and the fields asked for, and else from its key
     step. `missing` has the numbers of the steps that the history should have, and neither does.
+    `units` has those of the fields, by their names, as far as the config gave any.
     """
 
     def __init__(self, directory: Path, key_steps_only: bool) -> None:
@@ -58,6 +61,9 @@ class Run:
         self.cycles = [listed.cycle for listed in readable]
         self.times = [listed.time for listed in readable]
         self.missing = [step for step, listed in self._listed.items() if not listed.is_readable]
+        self.units: dict[str, str] = contents["units"]["fields"]
+        self.length_units: str | None = contents["units"]["length"]
+        self.time_units: str | None = contents["units"]["time"]
 
     def __repr__(self) -> str:
         return f"<keystep run in {self._directory}: {len(self.steps)} steps>"
@@ -79,6 +85,25 @@ class Run:
         return self._from_either(
             cycle, step, fields, self._history_as_patches, self._key_step_as_patches
         )
+
+    def bound(
+        self, field: str, cycle: int | None = None, *, step: int | None = None
+    ) -> dict[str, float]:
+        """No value `x` that is read of the field at that step is off by more than the larger of
+        "absolute" and "relative" times `abs(x)`. The field "points" is the mesh's points."""
+        if not isinstance(field, str):
+            raise TypeError(f"give the name of one field, not {field!r}")
+
+        def from_history(listed: ListedStep, _: list[str] | None) -> dict[str, float]:
+            return dict(self._reader.ask("history_bound", step=listed.step, field=field))
+
+        def from_key_step(listed: ListedStep, names: list[str] | None) -> dict[str, float]:
+            if names:
+                self._demand_of_key_step(listed, names)
+            return {"absolute": 0.0, "relative": 0.0}
+
+        names = [] if field == _POINTS else [field]
+        return self._from_either(cycle, step, names, from_history, from_key_step)
 
     def _from_either(
         self,
@@ -125,12 +150,18 @@ class Run:
         rank: int = 0,
         ranks: int = 1,
         may_be_amr: bool = True,
+        states_bounds: bool = True,
     ) -> Vtk:
         from .vtk_objects import vtk_object
 
         share = {"reader": rank, "readers": ranks}
         with self._reader.borrow(
-            "history_step", step=listed.step, fields=fields, share=share, may_be_amr=may_be_amr
+            "history_step",
+            step=listed.step,
+            fields=fields,
+            share=share,
+            may_be_amr=may_be_amr,
+            states_bounds=states_bounds,
         ) as answer:
             return vtk_object(*answer)
 
@@ -139,7 +170,12 @@ class Run:
 
         share = {"reader": 0, "readers": 1}
         with self._reader.borrow(
-            "history_step", step=listed.step, fields=fields, share=share, may_be_amr=False
+            "history_step",
+            step=listed.step,
+            fields=fields,
+            share=share,
+            may_be_amr=False,
+            states_bounds=False,
         ) as answer:
             return patches_of(*answer)
 
@@ -153,6 +189,17 @@ class Run:
             present = array_names(path)
             _demand(fields, present, listed)
             return read_step_file(path, present.difference(fields))
+        except UnreadableStep as error:
+            raise ReadError(f"step {listed.step} (cycle {listed.cycle}): {error}") from None
+
+    def _demand_of_key_step(self, listed: ListedStep, fields: list[str]) -> None:
+        try:
+            from .vtk_files import UnreadableStep, array_names
+        except ImportError:
+            self._key_step_as_patches(listed, fields)
+            return
+        try:
+            _demand(fields, array_names(self._directory / str(listed.file)), listed)
         except UnreadableStep as error:
             raise ReadError(f"step {listed.step} (cycle {listed.cycle}): {error}") from None
 

@@ -1,12 +1,15 @@
 //! Works out the plan of a rank's mesh, and where in the solver's mesh each of its arrays is.
 
 use super::footings::Footings;
+use super::ranges::{Ranges, fill_of};
 use crate::config::{Bound, Config};
 use crate::history::plan::{FieldPlan, GeometryPlan, MeshPlan, PiecePlan, Stream};
+use crate::history::track::FieldKey;
 use crate::output::Borrowed;
-use keystep_core::history::{Encoder, Region};
+use keystep_core::history::{Coding, Encoder, Region};
 use keystep_core::mesh::{Array, Field, Layout, Mesh, Role, Scalar};
 use std::hash::{Hash, Hasher};
+use std::iter::repeat_n;
 use std::sync::Arc;
 use twox_hash::XxHash3_64;
 
@@ -26,6 +29,9 @@ pub(super) struct Described {
 pub(super) struct DescribedStream {
     pub stream: Stream,
     pub bound: Bound,
+    pub coding: Coding,
+    /// One, or two if both cell and point arrays have its name.
+    pub keys: Vec<FieldKey>,
     pub regions: Vec<Region>,
     pub fields: Vec<FieldAt>,
 }
@@ -60,6 +66,22 @@ impl DescribedStream {
     /// One for each region.
     pub fn arrays<'m>(&self, step: Borrowed<'m>) -> Vec<Array<'m>> {
         self.fields.iter().flat_map(|at| at.get(step).components()).collect()
+    }
+
+    /// Of the newest step, for each region, as an encoder takes them.
+    pub fn bounds(&self, step: Borrowed<'_>, ranges: &Ranges) -> Vec<f64> {
+        if let Some(share) = self.bound.relative() {
+            return vec![share; self.regions.len()];
+        }
+        let floor = self.bound.absolute.unwrap_or(0.0);
+        let mut by_side = [floor; 2];
+        for key in &self.keys {
+            by_side[usize::from(key.is_on_cells)] = ranges.bound_of(key).max(floor);
+        }
+        let each = self.fields.iter().map(|at| at.get(step)).flat_map(|field| {
+            repeat_n(by_side[usize::from(field.role.is_on_cells())], field.component_count())
+        });
+        each.collect()
     }
 
     pub fn values(&self) -> usize {
@@ -143,7 +165,14 @@ impl Described {
             };
             let at = FieldAt { own, nth };
             match keeping {
-                Some((stream, bound)) => self.stream_mut(stream, bound).fields.push(at),
+                Some((stream, bound)) => {
+                    let is_on_cells = field.role.is_on_cells();
+                    let own = self.stream_mut(stream, bound, config);
+                    own.fields.push(at);
+                    if !own.keys.iter().any(|key| key.is_on_cells == is_on_cells) {
+                        own.keys.push(FieldKey { name: own.stream.field.clone(), is_on_cells });
+                    }
+                }
                 None => {
                     self.slots.extend((0..field.arrays.len()).map(|array| Slot::Array(at, array)))
                 }
@@ -153,10 +182,18 @@ impl Described {
         plans
     }
 
-    fn stream_mut(&mut self, stream: Stream, bound: Bound) -> &mut DescribedStream {
+    fn stream_mut(
+        &mut self,
+        stream: Stream,
+        bound: Bound,
+        config: &Config,
+    ) -> &mut DescribedStream {
         let place =
             self.streams.iter().position(|known| known.stream == stream).unwrap_or_else(|| {
+                let fill = fill_of(config, stream.field.as_deref());
                 self.streams.push(DescribedStream {
+                    coding: stream.coding(bound.absolute, bound.relative(), fill),
+                    keys: Vec::new(),
                     stream,
                     bound,
                     regions: Vec::new(),
@@ -194,8 +231,8 @@ fn keeping_of(field: Field<'_>, config: &Config) -> Option<Option<(Stream, Bound
     Some(bound.filter(|_| is_real).map(|bound| (stream_for(name, bound), bound)))
 }
 
-pub(super) fn stream_for(name: Option<&str>, bound: Bound) -> Stream {
-    Stream { field: name.map(String::from), is_relative: matches!(bound, Bound::Relative(_)) }
+fn stream_for(name: Option<&str>, bound: Bound) -> Stream {
+    Stream { field: name.map(String::from), is_relative: bound.relative().is_some() }
 }
 
 fn digest_of(mesh: &Mesh<'_>) -> u64 {

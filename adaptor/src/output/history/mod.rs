@@ -1,16 +1,20 @@
 //! The history: every step, within a bound. Each rank codes and writes its own pieces.
 //!
-//! The mesh is `described` whenever it changes, with `footings` for its tiles, and the `ranges` give
-//! the bounds. A step then joins the `open_chunk`, which has the core's encoders code its fields and
-//! stores its `exact_arrays`. All of that goes through the `queue` to the `writer`. Whatever fails
-//! costs the open chunk, and the next step begins another.
+//! The mesh is `described` whenever it changes, with `footings` for its tiles. The `ranges` are
+//! measured at every step; each `field_range` gives a bound, and watches for an `unnamed_fill`. A
+//! step then joins the `open_chunk`, which has the core's encoders code its fields, and stores its
+//! `exact_arrays` and the `tracks` of its bounds. All of that goes through the `queue` to the
+//! `writer`. Whatever fails costs the open chunk, and the next step begins another.
 
 mod described;
 mod exact_arrays;
+mod field_range;
 mod footings;
 mod open_chunk;
 mod queue;
 mod ranges;
+mod tracks;
+mod unnamed_fill;
 mod writer;
 
 use super::budget::Lease;
@@ -73,7 +77,7 @@ fn not_weighed() -> Result<Arc<Described>> {
 impl History {
     pub fn open(setting: &Setting, given: &HistoryConfig) -> Result<Self> {
         let Setting { config, budget, faults, .. } = setting;
-        let mut ranges = Ranges::new(config, &setting.field_names);
+        let mut ranges = Ranges::new(setting);
         let mut watches = Vec::new();
         if setting.rank == 0 {
             watches.extend(given.listed_names().map(|name| (name.clone(), FieldWatch::default())));
@@ -103,7 +107,10 @@ impl History {
     fn describe(&mut self, step: Borrowed<'_>) -> Result<Arc<Described>> {
         let described = match std::mem::replace(&mut self.described, not_weighed()) {
             Ok(known) if known.holds_for(step) => known,
-            _ => Described::new(step, &self.config, &mut self.footings).into(),
+            _ => {
+                self.ranges.forget_mesh();
+                Described::new(step, &self.config, &mut self.footings).into()
+            }
         };
         let needed = bytes_for(&described) + step.device_bytes;
         if needed > self.budget.limit() {
@@ -112,7 +119,7 @@ impl History {
             return Err(ErrorKind::Memory
                 .error(format!("it needs {needed:.3} MB, and \"memory_mb\" allows {allowed:.3}")));
         }
-        described.streams.iter().try_for_each(|stream| self.ranges.measure(stream, step))?;
+        self.ranges.measure(&described, step)?;
         Ok(described)
     }
 
@@ -146,7 +153,7 @@ impl History {
             &mut self.coders,
         )?;
         if chunk.is_full(self.sync_steps) {
-            return chunk.end(&self.ranges, &mut self.coders);
+            return chunk.end(&self.config, &self.ranges, &mut self.coders);
         }
         self.chunk = Some(chunk);
         Ok(())
@@ -154,7 +161,7 @@ impl History {
 
     fn end_chunk(&mut self) {
         let Some(chunk) = self.chunk.take() else { return };
-        if let Err(error) = guard(|| chunk.end(&self.ranges, &mut self.coders)) {
+        if let Err(error) = guard(|| chunk.end(&self.config, &self.ranges, &mut self.coders)) {
             report_loss(&self.faults, &error);
             self.abandon();
         }
@@ -199,8 +206,8 @@ fn resume_ranges(ranges: &mut Ranges, Setting { site, first_step, .. }: &Setting
     let stays = |chunk: &&crate::history::entries::Chunk| {
         chunk.first_step.saturating_add(chunk.steps.into()) <= first_step + 1
     };
-    for stored in earlier.chunks.iter().rfind(stays).iter().flat_map(|chunk| &chunk.streams) {
-        ranges.resume_with(&stored.stream, stored.range_width);
+    if let Some(chunk) = earlier.chunks.iter().rfind(stays) {
+        ranges.resume_with(chunk);
     }
 }
 
@@ -218,7 +225,7 @@ impl Output for History {
     }
 
     fn step(&mut self, step: Borrowed<'_>, taken: &Taken, _: &[Chosen], watch: &mut Stopwatch) {
-        self.ranges.take_step(taken.attempt > 0);
+        self.ranges.take_step(taken.attempt > 0, &self.faults);
         let vanished = self.vanished_fields(step);
         let vanished: Vec<&str> = vanished.iter().map(String::as_str).collect();
         let kept = match self.described.clone() {
@@ -249,8 +256,7 @@ impl Output for History {
     }
 
     fn message_lengths(&self) -> MessageLengths {
-        let fields = self.ranges.shared_count();
-        MessageLengths { added: 0, greatest: 2 * fields, words: fields }
+        self.ranges.message_lengths()
     }
 
     fn report(&mut self, numbers: Numbers<'_>) {

@@ -4,7 +4,9 @@ use super::described::Described;
 use super::exact_arrays::ExactArrays;
 use super::queue::{Job, Queue};
 use super::ranges::Ranges;
+use super::tracks::OpenTracks;
 use crate::Result;
+use crate::config::Config;
 use crate::decide::Taken;
 use crate::history::entries::{Chunk, Event, StreamEntries, append};
 use crate::history::plan::{MeshPlan, Stream};
@@ -46,6 +48,7 @@ pub(super) struct OpenChunk {
     /// The mesh that the events have last given.
     described: Option<Arc<Described>>,
     events: Vec<u8>,
+    tracks: OpenTracks,
     stored_values: u64,
 }
 
@@ -59,6 +62,7 @@ impl OpenChunk {
             stamps: [None; 2],
             described: None,
             events: Vec::new(),
+            tracks: OpenTracks::default(),
             stored_values: 0,
         })
     }
@@ -82,11 +86,16 @@ impl OpenChunk {
             !self.described.as_ref().is_some_and(|known| Arc::ptr_eq(known, described));
         if is_new_mesh {
             self.add_mesh(described);
+            for own in &described.streams {
+                let new = || Encoder::new(own.coding, 1);
+                coders.encoders.entry(own.stream.clone()).or_insert_with(new);
+            }
         }
         let Coders { exact_arrays, queue, .. } = coders;
         exact_arrays.store(described, is_new_mesh, step, &mut self.events, queue)?;
         let is_retry = self.add_step(taken);
         self.note_vanished(incoming.vanished, is_retry);
+        self.tracks.add(self.clock.steps() - 1, described, incoming.ranges);
         queue.send_events_if_many(&mut self.events)?;
 
         for number in 0..self.chunk.streams.len() {
@@ -96,11 +105,12 @@ impl OpenChunk {
                 self.chunk.streams[number].raw_bytes += own.raw_bytes() as u64;
             }
             let arrays = own.map(|own| own.arrays(step)).unwrap_or_default();
+            let bounds = own.map(|own| own.bounds(step, incoming.ranges)).unwrap_or_default();
             let input = Input {
                 regions: is_new_mesh
                     .then(|| own.map(|own| own.regions.clone()).unwrap_or_default()),
                 arrays: &arrays,
-                bound: own.map_or(0.0, |own| incoming.ranges.bound_of(own)),
+                bounds: &bounds,
                 clock: &self.clock,
             };
             let stream = &self.chunk.streams[number].stream;
@@ -112,19 +122,19 @@ impl OpenChunk {
         Ok(())
     }
 
-    pub fn end(mut self, ranges: &Ranges, coders: &mut Coders) -> Result<()> {
+    pub fn end(mut self, config: &Config, ranges: &Ranges, coders: &mut Coders) -> Result<()> {
         for number in 0..self.chunk.streams.len() {
             let stream = &self.chunk.streams[number].stream;
             let stored = coders.code(stream, number, |encoder, threads, emit| {
                 encoder.finish(&self.clock, threads, emit)
             })?;
-            self.chunk.streams[number].range_width = ranges.settled_width(stream);
             self.count_stored(stored);
         }
         coders
             .encoders
             .retain(|stream, _| self.chunk.streams.iter().any(|stored| stored.stream == *stream));
         self.chunk.steps = self.clock.steps();
+        self.chunk.bounds = Some(self.tracks.finish(config, ranges));
         coders.queue.send(Job::Events(self.events))?;
         coders.queue.send(Job::End(self.chunk, coders.exact_arrays.end_chunk()))?;
         coders.queue.send(Job::Sync)
@@ -214,10 +224,8 @@ impl Coders {
             Emit<'_>,
         ) -> std::result::Result<(), keystep_core::history::CoderError>,
     ) -> Result<u64> {
-        if !self.encoders.contains_key(stream) {
-            self.encoders.insert(stream.clone(), Encoder::new(stream.scale(), 1));
-        }
-        let encoder = self.encoders.get_mut(stream).expect("it is there by now");
+        let encoder =
+            self.encoders.get_mut(stream).expect("it was made with its stream's first mesh");
         encoder.set_part_bytes(self.queue.part_bytes());
         let before = encoder.stored_values();
         let mut sent = Ok(());

@@ -1,149 +1,230 @@
-//! The range of each field whose bound is a share of that.
+//! Measures each field whose bound is a share of its range, at every step and over all ranks.
 //!
-//! A range that is too narrow only makes a bound tighter. So a field is measured less often while
-//! its range stays, and a value counts for good only once no retry can replace it.
+//! The ends travel with the step's own two messages. Every rank hears the same ones, and works out
+//! the same bound from them. A range that is too narrow only makes a bound tighter.
 
-use super::described::{DescribedStream, stream_for};
+use super::described::Described;
+use super::field_range::{FieldRange, Measured};
 use crate::Result;
-use crate::config::{Bound, Config};
-use crate::history::plan::Stream;
-use crate::output::Borrowed;
-use keystep_core::history::ValueRange;
+use crate::config::Config;
+use crate::faults::Inbox;
+use crate::history::entries::Chunk;
+use crate::history::track::{FieldKey, RangeBound};
+use crate::output::{Borrowed, MessageLengths, Setting};
+use keystep_core::history::{RangeMeter, Sieve, ValueRange};
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-/// So many fields of the first step have their ranges shared. Any other goes by its own rank's.
-const MOST_SHARED: usize = 256;
-const LONGEST_PAUSE: u32 = 8;
-/// A range that has widened by more than this factor is measured again at the next step.
-const WIDENING: f64 = 1.02;
+/// So many of the names that the first step or the config has get their ranges shared, on cells and
+/// on points. Any other field goes by its own rank's.
+const MOST_SHARED_NAMES: usize = 256;
+/// For each shared field a rank reports the two ranges of [`Measured`]. It hears the step's range,
+/// and the width that earlier launches had found.
+const NUMBERS_A_FIELD: usize = 4;
+const WORDS_A_FIELD: usize = 3;
 
 pub(super) struct Ranges {
-    /// The same on every rank.
-    shared: Vec<Stream>,
-    fields: BTreeMap<Stream, FieldRange>,
+    config: Arc<Config>,
+    is_first_rank: bool,
+    /// In the order of the messages, which is the same on every rank.
+    fields: BTreeMap<FieldKey, Followed>,
+    meter: RangeMeter,
 }
 
-#[derive(Default)]
-struct FieldRange {
-    /// Of this rank: before the newest step, at that, and at the step that is being offered.
-    settled: ValueRange,
-    newest: ValueRange,
-    offered: Option<ValueRange>,
-    /// Of all ranks: before the newest step, with it, and as rank 0 has last said.
-    settled_width: f64,
-    width: f64,
-    heard_width: f64,
-    pause: u32,
-    steps_to_wait: u32,
+struct Followed {
+    range: FieldRange,
+    is_shared: bool,
+    /// Of the step that is being offered: on this rank, and on all.
+    own: Measured,
+    heard: Measured,
+    /// The resumed width is from format 1, which has one for the cell and point arrays of a name.
+    has_joint_width: bool,
+}
+
+impl Followed {
+    fn new(range: FieldRange, is_shared: bool) -> Self {
+        let nothing = Measured::default();
+        Self { range, is_shared, own: nothing, heard: nothing, has_joint_width: false }
+    }
 }
 
 impl Ranges {
-    /// `names` are the fields that the ranks had at the first step.
-    pub fn new(config: &Config, names: &[String]) -> Self {
-        let all = names.iter().map(|name| Some(name.as_str())).chain([None]);
-        let bounded = all.filter_map(|name| Some((name, config.history_bound(name)?)));
-        let of_range = bounded.filter(|(_, bound)| matches!(bound, Bound::OfRange(_)));
-        let shared: Vec<_> =
-            of_range.map(|(name, bound)| stream_for(name, bound)).take(MOST_SHARED).collect();
-        let fields = shared.iter().map(|stream| (stream.clone(), FieldRange::default())).collect();
-        Self { shared, fields }
-    }
-
-    /// What an earlier launch had found, among the steps that stay.
-    pub fn resume_with(&mut self, stream: &Stream, width: f64) {
-        if let Some(range) = self.fields.get_mut(stream).filter(|_| width.is_finite()) {
-            range.width = width;
-            range.settled_width = width;
+    pub fn new(Setting { config, rank, field_names, .. }: &Setting) -> Self {
+        let listed = config.history_names().filter(|&name| !field_names.contains(name));
+        let names = [None].into_iter().chain(field_names.iter().chain(listed).cloned().map(Some));
+        let bounded = names.filter_map(|name| Some((config.history_bound(name.as_deref())?, name)));
+        let mut fields = BTreeMap::new();
+        for (bound, name) in
+            bounded.filter(|(bound, _)| bound.needs_range()).take(MOST_SHARED_NAMES)
+        {
+            for is_on_cells in [false, name.is_some()] {
+                let key = FieldKey { name: name.clone(), is_on_cells };
+                fields.insert(key, Followed::new(FieldRange::new(bound), true));
+            }
         }
+        let config = Arc::clone(config);
+        Self { config, is_first_rank: *rank == 0, fields, meter: RangeMeter::default() }
     }
 
-    pub fn shared_count(&self) -> usize {
-        self.shared.len()
+    /// Takes the widths of an earlier launch's chunk, unless they count what is a fill by now.
+    pub fn resume_with(&mut self, chunk: &Chunk) {
+        for (key, field) in &mut self.fields {
+            let found = match &chunk.bounds {
+                Some(tracks) => {
+                    let track = tracks.iter().find(|track| track.key == *key);
+                    track.map(|track| (track.range_width, track.fill))
+                }
+                None => {
+                    let stored = chunk.streams.iter().find(|one| one.stream.field == key.name);
+                    stored.map(|stored| (stored.range_width, None))
+                }
+            };
+            if let Some((width, fill)) = found
+                && width.is_finite()
+                && fill == fill_of(&self.config, key.name.as_deref())
+            {
+                field.range.resumed_width = width;
+                field.has_joint_width = chunk.bounds.is_none();
+            }
+        }
     }
 
     pub fn forget_offer(&mut self) {
-        self.fields.values_mut().for_each(|range| range.offered = None);
+        self.fields.values_mut().for_each(|field| field.own = Measured::default());
     }
 
-    pub fn measure(&mut self, described: &DescribedStream, step: Borrowed<'_>) -> Result<()> {
-        if !matches!(described.bound, Bound::OfRange(_)) {
-            return Ok(());
+    pub fn forget_mesh(&mut self) {
+        self.meter = RangeMeter::default();
+    }
+
+    pub fn measure(&mut self, described: &Described, step: Borrowed<'_>) -> Result<()> {
+        for stream in described.streams.iter().filter(|stream| stream.bound.needs_range()) {
+            let fill = stream.coding.fill;
+            for key in &stream.keys {
+                let new = || Followed::new(FieldRange::new(stream.bound), false);
+                let field = self.fields.entry(key.clone()).or_insert_with(new);
+                let mut measure = |inside| {
+                    let mut found = ValueRange::default();
+                    for at in &stream.fields {
+                        let array = at.get(step);
+                        let is_own = array.role.is_on_cells() == key.is_on_cells;
+                        let Some(own) = at.own.filter(|_| is_own) else { continue };
+                        let piece = step.mesh.piece(step.layout.own[own].index);
+                        let sieve = Sieve { fill, inside };
+                        found = found.union(self.meter.measure(
+                            piece,
+                            array,
+                            step.layout,
+                            own,
+                            sieve,
+                        )?);
+                    }
+                    Ok::<_, crate::Error>(found)
+                };
+                field.own.range = measure(ValueRange::ALL)?;
+                if let Some(ends) = field.range.fill_watch.ends_to_look_behind() {
+                    field.own.behind_ends = measure(ends)?;
+                }
+            }
         }
-        let range = self.fields.entry(described.stream.clone()).or_default();
-        if range.steps_to_wait > 0 {
-            return Ok(());
-        }
-        let mut found = ValueRange::default();
-        for at in &described.fields {
-            let Some(own) = at.own else { continue };
-            found.add_field(
-                step.mesh.piece(step.layout.own[own].index),
-                at.get(step),
-                step.layout,
-                own,
-            )?;
-        }
-        range.offered = Some(found);
         Ok(())
     }
 
-    /// Two numbers for each shared field, of which the greatest on any rank count.
-    pub fn report(&self, greatest: &mut [f64]) {
-        for (stream, ends) in self.shared.iter().zip(greatest.chunks_mut(2)) {
-            let range = &self.fields[stream];
-            let known = range.settled.union(range.offered.unwrap_or_default());
-            ends.copy_from_slice(&[-known.low, known.high]);
+    pub fn message_lengths(&self) -> MessageLengths {
+        let count = self.fields.values().filter(|field| field.is_shared).count();
+        MessageLengths { added: 0, greatest: NUMBERS_A_FIELD * count, words: WORDS_A_FIELD * count }
+    }
+
+    fn shared(&mut self) -> impl Iterator<Item = &mut Followed> {
+        self.fields.values_mut().filter(|field| field.is_shared)
+    }
+
+    pub fn report(&mut self, greatest: &mut [f64]) {
+        for (field, numbers) in self.shared().zip(greatest.as_chunks_mut().0) {
+            let Measured { range, behind_ends } = field.own;
+            *numbers = [-range.low, range.high, -behind_ends.low, behind_ends.high];
         }
     }
 
-    pub fn answer(&self, greatest: &[f64], words: &mut [i64]) {
-        for ((stream, ends), word) in self.shared.iter().zip(greatest.chunks(2)).zip(words) {
-            let width = ValueRange { low: -ends[0], high: ends[1] }.width();
-            *word = width.max(self.fields[stream].settled_width).to_bits() as i64;
+    pub fn answer(&mut self, greatest: &[f64], words: &mut [i64]) {
+        for (field, &[low, high, next_low, next_high]) in self.shared().zip(greatest.as_chunks().0)
+        {
+            let range = ValueRange { low: -low, high };
+            let behind_ends = ValueRange { low: -next_low, high: next_high };
+            field.heard = Measured { range, behind_ends };
+        }
+        self.drop_joint_widths();
+        for (field, words) in self.shared().zip(words.as_chunks_mut().0) {
+            let ValueRange { low, high } = field.heard.range;
+            *words = to_words([low, high, field.range.resumed_width]);
+        }
+    }
+
+    /// Where a name is on both cells and points, their joint width is too wide for one of them.
+    fn drop_joint_widths(&mut self) {
+        let mut before: Option<(&FieldKey, &mut Followed)> = None;
+        for (key, field) in self.fields.iter_mut().filter(|(_, field)| field.has_joint_width) {
+            if let Some((_, twin)) = before.filter(|(other, _)| other.name == key.name)
+                && twin.heard.range.has_values()
+                && field.heard.range.has_values()
+            {
+                twin.range.resumed_width = 0.0;
+                field.range.resumed_width = 0.0;
+            }
+            before = Some((key, field));
         }
     }
 
     pub fn hear(&mut self, words: &[i64]) {
-        for (stream, &word) in self.shared.iter().zip(words) {
-            self.fields.entry(stream.clone()).or_default().heard_width =
-                f64::from_bits(word as u64);
+        for (field, &words) in self.shared().zip(words.as_chunks().0) {
+            let [low, high, resumed_width] = from_words(words);
+            field.heard.range = ValueRange { low, high };
+            field.range.resumed_width = resumed_width;
         }
     }
 
     /// The step that was offered counts.
-    pub fn take_step(&mut self, is_retry: bool) {
-        for range in self.fields.values_mut() {
-            if !is_retry {
-                range.settled = range.settled.union(range.newest);
-                range.settled_width = range.width;
-            }
-            let offered = range.offered.take();
-            range.newest = offered.unwrap_or_default();
-            let own_width = range.settled.union(range.newest).width();
-            range.width = range.settled_width.max(range.heard_width).max(own_width);
-
-            range.steps_to_wait = range.steps_to_wait.saturating_sub(1);
-            if range.width == 0.0 || range.width > WIDENING * range.settled_width {
-                range.pause = 0;
-                range.steps_to_wait = 0;
-            } else if offered.is_some() {
-                range.pause = (2 * range.pause + 1).min(LONGEST_PAUSE - 1);
-                range.steps_to_wait = range.pause;
+    pub fn take_step(&mut self, is_retry: bool, faults: &Inbox) {
+        for (key, field) in &mut self.fields {
+            field.range.take_step(if field.is_shared { field.heard } else { field.own }, is_retry);
+            if self.is_first_rank || !field.is_shared {
+                field.range.report_faults(key, faults);
             }
         }
     }
 
-    /// As an encoder takes it.
-    pub fn bound_of(&self, described: &DescribedStream) -> f64 {
-        match described.bound {
-            Bound::Absolute(bound) | Bound::Relative(bound) => bound,
-            Bound::OfRange(share) => {
-                self.fields.get(&described.stream).map_or(0.0, |range| share * range.width)
-            }
-        }
+    /// Of the newest step, without the floor. It is zero for a bound that needs no range.
+    pub fn bound_of(&self, key: &FieldKey) -> f64 {
+        self.fields.get(key).and_then(|field| field.range.bound().get()).unwrap_or(0.0)
     }
 
-    pub fn settled_width(&self, stream: &Stream) -> f64 {
-        self.fields.get(stream).map_or(0.0, |range| range.settled_width)
+    /// The newest step's bounds that this rank has to store. They may be of fields that it lacks.
+    /// A field without a range can have a bound all the same, from its earlier steps.
+    pub fn bounds_to_store(&self) -> impl Iterator<Item = (&FieldKey, RangeBound)> {
+        let own = self.fields.iter().filter(|(_, field)| self.is_first_rank || !field.is_shared);
+        own.filter_map(|(key, Followed { range, .. })| {
+            let bound = range.bound();
+            (range.has_values() || bound.get() > Some(0.0)).then_some((key, bound))
+        })
     }
+
+    pub fn settled_width(&self, key: &FieldKey) -> f64 {
+        self.fields.get(key).map_or(0.0, |field| field.range.settled_width())
+    }
+}
+
+/// The points of the mesh, which have no name, have no fill.
+pub(super) fn fill_of(config: &Config, name: Option<&str>) -> Option<f64> {
+    config.fill_of(name?)
+}
+
+/// What words of zeros stand for, as a failure leaves them: a range without values, and no width.
+const NOTHING: [f64; WORDS_A_FIELD] = [f64::INFINITY, f64::NEG_INFINITY, 0.0];
+
+fn to_words(numbers: [f64; WORDS_A_FIELD]) -> [i64; WORDS_A_FIELD] {
+    std::array::from_fn(|nth| (numbers[nth].to_bits() ^ NOTHING[nth].to_bits()) as i64)
+}
+
+fn from_words(words: [i64; WORDS_A_FIELD]) -> [f64; WORDS_A_FIELD] {
+    std::array::from_fn(|nth| f64::from_bits(words[nth] as u64 ^ NOTHING[nth].to_bits()))
 }

@@ -1,0 +1,128 @@
+//! How far off the values of each step may be: as it is stored, or for format 1 as it can be proved.
+
+use super::entries::Chunk;
+use super::loaded::LoadedChunk;
+use super::rank_file::RankFile;
+use super::read::{History, Launch};
+use super::track::ErrorBound;
+use super::{StoredMesh, damaged};
+use crate::Result;
+use crate::config::{Bound, Scaled};
+use std::ops::Range;
+
+/// What a mesh's points are called where a field is asked for, unless a field has that name.
+const POINTS: &str = "points";
+/// Of a config without `fields`, in the release that wrote format 1.
+const USUAL_IN_FORMAT_1: Bound = Bound { scaled: Some(Scaled::OfRange(1e-3)), absolute: None };
+
+/// Some steps, counted from their chunk's first, and their bound.
+type Stretch = (Range<u64>, ErrorBound);
+
+impl History {
+    /// Of a field on cells or points, or of [`POINTS`]. If a cell array and a point array have the
+    /// name, it holds for both.
+    pub fn bound_at(&mut self, number: u64, name: &str) -> Result<ErrorBound> {
+        let is_points = name == POINTS && !self.fields_at(number)?.contains(name);
+        let field = (!is_points).then_some(name);
+        if !is_points {
+            self.plans_with(number, Some(&[name.into()]))?;
+        }
+        Ok(self.bounds(field, number..number + 1, true)?[0].unwrap_or_default())
+    }
+
+    /// Gives the pieces of a step that has been read the field data `NAME_bound`.
+    pub fn state_bounds(&self, number: u64, stored: &mut StoredMesh) -> Result<()> {
+        for name in stored.coded_fields() {
+            let bound = self.bounds(Some(&name), number..number + 1, true)?[0];
+            stored.state_bound(name, bound.ok_or_else(|| damaged("a field has no bound"))?);
+        }
+        Ok(())
+    }
+
+    /// For each of the steps: nothing if it has no such field, or keeps it exactly. Without a name
+    /// they are the bounds of the points. Those of a missing step mean nothing.
+    ///
+    /// In format 1 the last step of a launch has its bound only in its knots, and gets none unless
+    /// those `may_be_decoded`.
+    pub fn bounds(
+        &self,
+        field: Option<&str>,
+        steps: Range<u64>,
+        may_be_decoded: bool,
+    ) -> Result<Vec<Option<ErrorBound>>> {
+        let mut bounds: Vec<Option<ErrorBound>> = vec![None; (steps.end - steps.start) as usize];
+        for (&number, launch) in &self.launches {
+            let stands = |step: &u64| {
+                let source = self.steps.get(*step as usize).and_then(|step| step.source);
+                source.is_some_and(|(own, _)| own == number)
+            };
+            for file in launch.ranks.iter().map(|rank| &rank.file) {
+                for (place, own_steps) in file.chunks_over(steps.clone()) {
+                    let chunk = &file.chunks[place];
+                    let last = chunk.first_step.saturating_add(chunk.steps.into()) - 1;
+                    let decodes = may_be_decoded && own_steps.contains(&last) && stands(&last);
+                    let stretches = match &chunk.bounds {
+                        Some(tracks) => {
+                            let own = tracks.iter().filter(|one| one.key.name.as_deref() == field);
+                            own.flat_map(|track| track.bounds()).collect()
+                        }
+                        None => proved(launch, file, place, field, decodes)?,
+                    };
+                    for (nths, bound) in stretches {
+                        let [start, end] =
+                            [nths.start, nths.end].map(|nth| chunk.first_step.saturating_add(nth));
+                        let common = start.max(own_steps.start)..end.min(own_steps.end);
+                        for step in common.filter(stands) {
+                            let known = &mut bounds[(step - steps.start) as usize];
+                            *known = Some(bound.or(known.unwrap_or_default()));
+                        }
+                    }
+                }
+            }
+        }
+        Ok(bounds)
+    }
+}
+
+impl Launch {
+    /// As the release that wrote the chunk took the launch's config.
+    pub fn configured_bound(&self, chunk: &Chunk, field: Option<&str>) -> Option<Bound> {
+        let bound = self.config.history_bound(field)?;
+        let is_usual = field.is_some() && self.config.history.as_ref()?.fields.is_none();
+        Some(if is_usual && chunk.bounds.is_none() { USUAL_IN_FORMAT_1 } else { bound })
+    }
+}
+
+/// For a chunk of format 1. A range only widens, and a chunk gives its width before its last step.
+fn proved(
+    launch: &Launch,
+    file: &RankFile,
+    place: usize,
+    field: Option<&str>,
+    decodes: bool,
+) -> Result<Vec<Stretch>> {
+    let chunk = &file.chunks[place];
+    let stream_in = |chunk: &'_ Chunk| {
+        chunk.streams.iter().find(|stored| stored.stream.field.as_deref() == field).cloned()
+    };
+    let (Some(stored), Some(bound)) = (stream_in(chunk), launch.configured_bound(chunk, field))
+    else {
+        return Ok(Vec::new());
+    };
+    let steps = u64::from(chunk.steps);
+    let Some(Scaled::OfRange(share)) = bound.scaled else {
+        let [absolute, relative] = [bound.absolute, bound.relative()].map(|x| x.unwrap_or(0.0));
+        return Ok(vec![(0..steps, ErrorBound { absolute, relative })]);
+    };
+    let within = |absolute: f64| ErrorBound { absolute: absolute.min(f64::MAX), relative: 0.0 };
+    let mut stretches = vec![(0..steps - 1, within(share * stored.range_width))];
+
+    let next = file.chunks.get(place + 1).filter(|next| !chunk.has(next.first_step));
+    if let Some(next) = next.and_then(stream_in) {
+        stretches.push((steps - 1..steps, within(share * next.range_width)));
+    } else if decodes {
+        let (_, decoder) = LoadedChunk::load(file, place)?.load_stream(file, &stored.stream)?;
+        stretches.push((steps - 1..steps, within(decoder.largest_unit_at(chunk.steps - 1))));
+    }
+    Ok(stretches)
+}

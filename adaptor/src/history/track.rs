@@ -1,0 +1,111 @@
+//! The bound that was in force for a field at each step of a chunk, as it is stored.
+
+use super::plan::Stream;
+use keystep_core::history::{Coding, Scale};
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+
+/// A bound that comes from a range keeps only five bits of its mantissa, which takes at most 3% off
+/// it. So it stays the same over many steps, and is short to store.
+const DROPPED_BITS: u32 = 47;
+
+/// The cell arrays or the point arrays of one name, which each have a range of their own.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct FieldKey {
+    /// Nothing for the points of the mesh.
+    pub name: Option<String>,
+    pub is_on_cells: bool,
+}
+
+/// No value `x` is off by more than the larger of `absolute` and `relative * |x|`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+pub struct ErrorBound {
+    pub absolute: f64,
+    pub relative: f64,
+}
+
+impl ErrorBound {
+    /// The least that holds wherever one of the two does.
+    pub fn or(self, other: Self) -> Self {
+        Self {
+            absolute: self.absolute.max(other.absolute),
+            relative: self.relative.max(other.relative),
+        }
+    }
+}
+
+/// The part of a step's bound that comes from the field's range. By default the step lacks the field.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct RangeBound(u32);
+
+impl RangeBound {
+    pub fn at_most(bound: f64) -> Self {
+        Self(1 + (bound.abs().min(f64::MAX).to_bits() >> DROPPED_BITS) as u32)
+    }
+
+    pub fn get(self) -> Option<f64> {
+        Some(f64::from_bits(u64::from(self.0.checked_sub(1)?) << DROPPED_BITS))
+    }
+}
+
+/// Each rank has one for each field that it codes. Where a range is that of all ranks, rank 0 alone
+/// stores the bounds that come from it, so a step's bound is the greatest that any rank gives.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct BoundTrack {
+    pub key: FieldKey,
+    /// These three are as the config had them.
+    pub absolute: Option<f64>,
+    pub relative: Option<f64>,
+    pub fill: Option<f64>,
+    /// Of its range over the steps before the chunk's last, for a launch that resumes.
+    pub range_width: f64,
+    /// So many steps in a row, and how their [`RangeBound`] differs from that of the steps before.
+    pub runs: Vec<(u32, i32)>,
+}
+
+impl BoundTrack {
+    pub fn runs_of(steps: &[RangeBound]) -> Vec<(u32, i32)> {
+        let mut runs = Vec::new();
+        let mut before = 0;
+        for run in steps.chunk_by(|a, b| a == b) {
+            runs.push((run.len() as u32, run[0].0.wrapping_sub(before) as i32));
+            before = run[0].0;
+        }
+        runs
+    }
+
+    /// The steps that have the field, counted from the chunk's first, with their bounds.
+    pub fn bounds(&self) -> Vec<(Range<u64>, ErrorBound)> {
+        let mut bounds = Vec::new();
+        let mut first = 0;
+        let mut code = 0u32;
+        for &(count, difference) in &self.runs {
+            code = code.wrapping_add_signed(difference);
+            let end = first + u64::from(count);
+            if let Some(of_range) = RangeBound(code).get() {
+                let absolute = of_range.max(self.absolute.unwrap_or(0.0));
+                let relative = self.relative.unwrap_or(0.0);
+                bounds.push((first..end, ErrorBound { absolute, relative }));
+            }
+            first = end;
+        }
+        bounds
+    }
+}
+
+impl Stream {
+    /// `absolute` and `relative` are the parts of its bound.
+    pub fn coding(
+        &self,
+        absolute: Option<f64>,
+        relative: Option<f64>,
+        fill: Option<f64>,
+    ) -> Coding {
+        let scale = match relative.zip(absolute) {
+            Some((share, floor)) => Scale::relative(share, floor),
+            None if self.is_relative => Scale::Logarithmic,
+            None => Scale::Linear,
+        };
+        Coding { scale, fill }
+    }
+}

@@ -1,0 +1,40 @@
+//! The bounds of the open chunk's steps, until they are stored with it.
+
+use super::described::Described;
+use super::ranges::{Ranges, fill_of};
+use crate::config::Config;
+use crate::history::track::{BoundTrack, FieldKey, RangeBound};
+use std::collections::BTreeMap;
+
+#[derive(Default)]
+pub(super) struct OpenTracks(BTreeMap<FieldKey, Vec<RangeBound>>);
+
+impl OpenTracks {
+    /// `nth` counts the chunk's steps. A retry has the number of the try that it replaces.
+    pub fn add(&mut self, nth: u32, described: &Described, ranges: &Ranges) {
+        let nth = nth as usize;
+        self.0.values_mut().for_each(|steps| steps.truncate(nth));
+        let own_keys = described.streams.iter().flat_map(|stream| &stream.keys);
+        let own = own_keys.map(|key| (key, RangeBound::at_most(0.0)));
+        for (key, bound) in own.chain(ranges.bounds_to_store()) {
+            let steps = self.0.entry(key.clone()).or_default();
+            steps.resize(nth, RangeBound::default());
+            steps.push(bound);
+        }
+    }
+
+    pub fn finish(self, config: &Config, ranges: &Ranges) -> Vec<BoundTrack> {
+        let track = |(key, steps): (FieldKey, Vec<RangeBound>)| {
+            let bound = config.history_bound(key.name.as_deref());
+            BoundTrack {
+                absolute: bound.and_then(|bound| bound.absolute),
+                relative: bound.and_then(|bound| bound.relative()),
+                fill: fill_of(config, key.name.as_deref()),
+                range_width: ranges.settled_width(&key),
+                runs: BoundTrack::runs_of(&steps),
+                key,
+            }
+        };
+        self.0.into_iter().map(track).collect()
+    }
+}

@@ -1,0 +1,85 @@
+//! Finds a number that marks cells without data, and that the config does not name as a fill.
+//!
+//! Such a number is an end of the field's range, is the same at every step, and has a wide gap
+//! between it and all other values. So has the dense side of a sharp interface, which is why the
+//! number must also look like a fill.
+
+use keystep_core::history::ValueRange;
+
+/// An end that stays is looked behind after 2, 4, 8 and so on steps, and then after every so many.
+const LONGEST_PAUSE: u64 = 64;
+/// Values that differ by less than this share of their size differ only by rounding.
+const ROUNDING: f64 = 1e-6;
+const ENDS_OF_INTEGERS: [f64; 7] =
+    [-32768.0, -32767.0, 32767.0, 65535.0, -2147483648.0, -2147483647.0, 2147483647.0];
+
+/// It depends on the steps' ranges alone, so all ranks that share those look at the same steps.
+#[derive(Default)]
+pub(super) struct FillWatch {
+    range: ValueRange,
+    /// For how many steps in a row its low and its high end have been what they are.
+    steady_steps: [u64; 2],
+}
+
+pub(super) struct Suspect {
+    pub value: f64,
+    /// The range of the other values.
+    pub rest: ValueRange,
+}
+
+impl FillWatch {
+    /// The ends that the next step is to be measured without, if it is.
+    pub fn ends_to_look_behind(&self) -> Option<ValueRange> {
+        let is_due = |steps: &u64| {
+            *steps > 1 && (steps.is_power_of_two() || steps.is_multiple_of(LONGEST_PAUSE))
+        };
+        self.steady_steps.iter().any(is_due).then_some(self.range)
+    }
+
+    /// `behind` has the step's values next to [`Self::ends_to_look_behind`], if there were any.
+    pub fn take_step(&mut self, range: ValueRange, behind: ValueRange) -> Option<Suspect> {
+        let ends = [
+            (
+                self.range.low,
+                Suspect { value: range.low, rest: ValueRange { low: behind.low, ..range } },
+            ),
+            (
+                self.range.high,
+                Suspect { value: range.high, rest: ValueRange { high: behind.high, ..range } },
+            ),
+        ];
+        self.range = range;
+        let mut found = None;
+        for ((before, suspect), steps) in ends.into_iter().zip(&mut self.steady_steps) {
+            *steps = if suspect.value == before && range.has_values() { *steps + 1 } else { 1 };
+            if *steps > 2 && suspect.is_fill_in(range) {
+                found = Some(suspect);
+            }
+        }
+        found
+    }
+}
+
+impl Suspect {
+    fn is_fill_in(&self, range: ValueRange) -> bool {
+        let size = self.rest.low.abs().max(self.rest.high.abs());
+        let varies = self.rest.width() > ROUNDING * size;
+        varies && range.width() >= least_widening(self.value) * self.rest.width()
+    }
+}
+
+/// By how much a value must widen the range to be taken for a fill: the likelier, the less.
+fn least_widening(value: f64) -> f64 {
+    let digits = format!("{:e}", value.abs() as f32);
+    let is_all_nines =
+        digits.split('e').next().is_some_and(|d| d.chars().all(|c| "9.".contains(c)));
+    if ENDS_OF_INTEGERS.contains(&value) || is_all_nines && (value <= -99.0 || value >= 9999.0) {
+        2.0
+    } else if value == 0.0 || value <= -100.0 {
+        100.0
+    } else if value >= 1e4 {
+        1e4
+    } else {
+        f64::INFINITY
+    }
+}
