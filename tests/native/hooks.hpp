@@ -43,7 +43,8 @@ extern Failure file_failure;
 // Only the calls below this directory are counted, traced and made to fail.
 void watch_directory(const std::string& path, bool is_traced);
 std::vector<long> file_calls_by_kind();
-// Each sync, rename and statvfs in order: the call, "solver" or "other" for its thread, and its paths.
+// Each sync, rename and statvfs in order: the call, "solver" or "other" for its thread, and its
+// paths.
 std::vector<std::string> file_trace();
 
 // The bytes that this rank hands to collectives and gets from them.
