@@ -3,13 +3,14 @@
 import json
 import os
 import re
+import shutil
 
 import keystep
 import numpy as np
 import pytest
 from browser import Browser
 from meshes import drive, image, kinked, kinked_image
-from support import COMMAND, command, config, run, series, show
+from support import COMMAND, ROOT, command, config, run, series, show
 from test_tune import DENSITY, PRESSURE, cycles, live
 
 NARROW = 683
@@ -236,11 +237,46 @@ def test_the_page_accounts_for_a_history(out, visit):
     )
     history = show(out)["history"]
     (field,) = history["fields"]
-    assert page["cells"][0] == "0.5 absolute" and page["cells"][3] == name
-    assert float(page["cells"][2]) == pytest.approx(field["ratio"], rel=1e-3)
+    assert page["cells"][:2] == ["0.5 absolute", "0.5"] and page["cells"][4] == name
+    assert float(page["cells"][3]) == pytest.approx(field["ratio"], rel=1e-3)
     assert page["missing"] == ["Missing: cycles 70 to 79 (10 steps), each as it was not written."]
     heights = [float(bar.split()[-4]) for bar in read_out(browser, "spending")]
     assert heights == pytest.approx([one["bytes"] / 16e3 for one in history["spending"]], rel=1e-2)
+
+
+def test_a_history_alone_gives_the_bound_of_each_step_in_the_fields_units(out, visit):
+    """The range of p grows a thousandfold, and that of q threefold."""
+    given = {
+        "history": True,
+        "fields": {"p": {"units": "<b>Pa"}},
+        "output": {"directory": str(out)},
+    }
+    ranges = {"p": np.geomspace(1, 1000, 30), "q": np.linspace(1, 3, 30)}
+
+    def mesh(step):
+        return image((8,), **{name: np.linspace(0, one[step], 8) for name, one in ranges.items()})
+
+    drive(keystep.Adaptor(given), range(30), mesh)
+    page = visit(out)
+    assert page.value('texts("h2, h4")') == ["History", "p (<b>Pa)", "q"]
+    assert page.value('texts(".figures b")[0]') == "30 of 30"
+    stored = keystep.open(out)
+    for nth, (name, units) in enumerate([("p", " <b>Pa"), ("q", "")]):
+        said = {}
+        for words in read_out(page, f"bound-{nth}"):
+            pattern = rf"Cycles? (\d+)(?: to (\d+))?: off by at most (\S+){units}"
+            first, last, bound = re.fullmatch(pattern, words).groups()
+            said |= dict.fromkeys(range(int(first), int(last or first) + 1), float(bound))
+        in_force = {cycle: stored.bound(name, cycle=cycle)["absolute"] for cycle in range(30)}
+        assert said == pytest.approx(in_force, rel=1e-3)
+        shares = np.array(list(said.values())) / ranges[name]
+        assert 2e-4 < shares.min() <= shares.max() < 1.001e-3
+
+
+@pytest.mark.parametrize("name", ["format-1", "format-2", "history-1"])
+def test_what_a_release_stored_is_drawn(out, visit, name):
+    shutil.copytree(ROOT / "tests" / "fixtures" / name, out)
+    assert sum(visit(out).value('all("#timeline .mark").map(strokes)')) == len(show(out)["saved"])
 
 
 def cell(measure, row, column):
@@ -335,6 +371,8 @@ def test_every_command_runs_as_printed(tmp_path, visit, name):
         '.querySelector("code").textContent'
     )
     assert without_script == lines[0]
+    in_a_fault = page.value('withCommands("More; `keystep show --json` lists all.")[1].textContent')
+    assert json.loads(run("sh", "-c", in_a_fault).stdout)["steps_seen"] == 240
     for line in lines:
         assert "240 steps" in run("sh", "-c", line, cwd="/", errors="replace").stdout
 

@@ -6,6 +6,7 @@
 mod changes;
 mod commands;
 mod even;
+mod kept;
 mod panels;
 mod settings;
 mod sweeps;
@@ -17,6 +18,7 @@ use crate::show::{ResponseRow, Summary};
 use crate::{history, open_run, print};
 use anyhow::{Context, Result, ensure};
 use commands::{Commands, path_word};
+use keystep_adaptor::DiskUsage;
 use keystep_adaptor::record::{Fault, Record};
 use keystep_core::fit::Partition;
 use keystep_core::save::Axis;
@@ -58,15 +60,14 @@ struct Page<'a> {
     span: [f64; 2],
     steps_seen: usize,
     bytes_seen: String,
+    bytes_on_disk: String,
     finished: bool,
     faults: &'a [Fault],
     faults_left_out: usize,
     /// Nothing for a run that keeps a history alone.
     #[serde(flatten)]
     key_steps: Option<KeySteps<'a>>,
-    history: Option<history::Words<'a>>,
-    /// Where each of the history's stretches starts along the axis.
-    history_starts: Vec<f64>,
+    history: Option<kept::Kept<'a>>,
 }
 
 #[derive(Serialize)]
@@ -111,8 +112,6 @@ fn html(record: &Record, dir: &Path) -> Result<String> {
     let (faults, others) =
         record.ledger.faults.split_at(record.ledger.faults.len().min(MOST_FAULTS));
     let account = history::account_of(dir)?;
-    let stretches = account.iter().flat_map(|account| &account.spending);
-    // A live run's history may have got further than its record here.
     let last_step = record.steps.len() as u64 - 1;
     let commands = Commands::for_run_in(dir);
     let page = Page {
@@ -124,14 +123,12 @@ fn html(record: &Record, dir: &Path) -> Result<String> {
         span: [0, last_step].map(|step| record.position(step)),
         steps_seen: summary.steps_seen,
         bytes_seen: print::bytes(summary.raw_bytes_seen),
+        bytes_on_disk: print::bytes(DiskUsage::of(dir).total()),
         finished: summary.finished,
         faults,
         faults_left_out: others.len(),
         key_steps: config.has_key_steps().then(|| KeySteps::of(record, &summary)).transpose()?,
-        history: account.as_ref().map(|account| history::Words::of(account, summary.steps_seen)),
-        history_starts: stretches
-            .map(|one| record.position(one.first_step.min(last_step)))
-            .collect(),
+        history: account.as_ref().map(|account| kept::Kept::of(record, account)),
     };
     Ok(format!(
         include_str!("page/page.html"),

@@ -68,7 +68,8 @@ class Blocks {
       type: "range",
       autocomplete: "off",
       max: this.shape[2] - 1,
-      input: () => this.select(this.panelAt(this.place.with(2, this.slider.valueAsNumber))),
+      input: () =>
+        this.select(this.panelAt([...this.place.slice(0, 2), this.slider.valueAsNumber])),
     });
     restorers.push(() => this.restore());
     this.restore();

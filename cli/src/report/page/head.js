@@ -15,7 +15,7 @@ function budgetOf({ save, run: end }) {
 function keyStepFigures() {
   const total = (key) => run.responses.reduce((sum, response) => sum + response[key], 0);
   const share = number((100 * run.steps_saved) / run.steps_seen, 2);
-  const budget = budgetOf(run.settings.phases.at(-1));
+  const budget = run.settings.phases.map(budgetOf).at(-1);
   return [
     figure(
       `${whole(run.steps_saved)} of ${whole(run.steps_seen)}`,
@@ -24,6 +24,14 @@ function keyStepFigures() {
     ),
     figure(run.bytes_saved, `against ${run.bytes_seen} for every step`),
     figure(whole(total("partitions")), `partitions in ${whole(total("series"))} series`),
+  ];
+}
+
+function historyFigures() {
+  const { steps_kept, bytes } = run.history ?? { steps_kept: 0, bytes: "0 B" };
+  return [
+    figure(`${whole(steps_kept)} of ${whole(run.steps_seen)}`, "steps kept in the history"),
+    figure(bytes, `against ${run.bytes_seen} for every step`),
   ];
 }
 
@@ -61,9 +69,10 @@ function responseTable() {
 }
 
 function head() {
-  const figures = run.responses
-    ? keyStepFigures()
-    : figure(counted(run.steps_seen, "step"), `seen, which are ${run.bytes_seen} as they come`);
+  const figures = [
+    run.responses ? keyStepFigures() : historyFigures(),
+    figure(run.bytes_on_disk, "on disk in all"),
+  ];
   return html(
     "header",
     {},

@@ -5,7 +5,7 @@ const main = document.querySelector("main");
 filled(main, {}, [
   head(),
   run.responses && timeline(),
-  run.history && historySection(run.history),
+  run.history && historySection(),
   run.responses && [evenSpacing(), series(), tuning()],
 ]);
 

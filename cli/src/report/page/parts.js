@@ -46,10 +46,11 @@ function moment({ cycle, position }) {
   return run.axis === "time" ? `cycle ${cycle}, time ${time}` : `cycle ${cycle}`;
 }
 
-/** From white to deep blue, with the text colour that reads on it. */
+/** From white to deep blue, with the colours of text and of hatching that read on it. */
 function shade(share) {
   const lightness = 97 - 65 * share;
-  return { fill: `hsl(211 62% ${lightness}%)`, text: lightness < 58 ? "white" : "inherit" };
+  const [text, hatch] = lightness < 58 ? ["white", "#fff4"] : ["inherit", "#0003"];
+  return { fill: `hsl(211 62% ${lightness}%)`, text, hatch };
 }
 
 /** Where a value lies among the positive ones, on a log scale. */
@@ -77,8 +78,8 @@ function command(verb, flags = "") {
 
 /** A message, with each command that it names in backquotes made whole. */
 function withCommands(message) {
-  const parts = message.split(/`keystep (show|view|tune|series|reconstruct)( --json)?`/);
-  return parts.map((part, nth) => [part, command(part, parts[nth + 1]?.trim()), null][nth % 3]);
+  const parts = message.split(/`keystep ((?:show|view|tune|series|reconstruct)(?: --json)?)`/);
+  return parts.map((part, nth) => (nth % 2 ? command(...part.split(" ")) : part));
 }
 
 function troubleList(troubles) {

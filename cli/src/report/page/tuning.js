@@ -87,7 +87,7 @@ class Grid {
     const { rows, own, is_added } = run.tuning;
     const shareOf = logShare(rows.flat().map((setting) => setting[key]));
     const shaded = (setting, place) => {
-      const { fill, text } = shade(shareOf(setting[key]));
+      const { fill, text, hatch } = shade(shareOf(setting[key]));
       const [isOwn, drops] = [String(place) === String(own), isReplayedWhole() && setting.dropped];
       const notes = [isOwn && "the run's own", drops && `max_steps drops ${drops}`];
       const words = [number(setting[key], 9), ...notes.filter(Boolean)].join("; ");
@@ -99,7 +99,7 @@ class Grid {
         "button",
         {
           class: [isOwn && "own", drops && "capped"].filter(Boolean).join(" "),
-          style: `background-color: ${fill}; color: ${text}`,
+          style: `background-color: ${fill}; color: ${text}; --hatch: ${hatch}`,
           title: words,
           click,
         },
@@ -164,6 +164,10 @@ function settingOf([row, column]) {
   const isInTunesGrid = !(is_added[0] && row === own[0]) && !(is_added[1] && column === own[1]);
   return [
     html("h3", {}, isOwn ? "The run's own setting" : "The selected setting", saves),
+    isWhole &&
+      isOwn &&
+      saved !== run.steps_saved &&
+      thinned(`That is for a new run. This one has ${counted(run.steps_saved, "saved step")}.`),
     isWhole && dropped > 0 && thinned(`max_steps drops ${counted(dropped, "more step")}.`),
     isWhole && cycles && html("p", { class: "cycles" }, `At cycles ${cycles.join(", ")}.`),
     table([heads], responses.map(line)),
