@@ -68,15 +68,14 @@ impl Chooser {
         &mut self,
         position: f64,
         step: &Step,
-        stored: &[u8],
+        values: &[f64],
         resolutions: &[Resolution],
         was_saved: bool,
     ) -> &mut Events {
         self.events.clear();
-        ResponseInfo::unpack(&self.responses, stored, &mut self.values);
         let sample = Sample {
             position,
-            values: &self.values,
+            values,
             resolutions,
             non_finite: step.non_finite,
             ..Sample::default()

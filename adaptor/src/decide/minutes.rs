@@ -2,13 +2,13 @@
 //!
 //! A step's entry must be in the log when its call returns, to outlive `kill -9`. The solver's thread
 //! cannot put it there, as a write and a store to a mapped file both hang with the disk. So the
-//! record's thread writes it while the outputs take the step, and is done by the end of the call.
+//! record's thread packs and writes it while the outputs take the step, and is done by the call's end.
 
 use crate::Result;
 use crate::faults::Inbox;
 use crate::host::Worker;
 use crate::record::entry::Entries;
-use crate::record::{Event, Keeper, Step};
+use crate::record::{Event, Keeper, Step, StepToPack};
 use keystep_core::save::Events;
 use std::sync::Arc;
 use std::time::Duration;
@@ -19,6 +19,8 @@ const PATIENCE: Duration = Duration::from_millis(100);
 
 pub(crate) struct Minutes {
     keeper: Arc<Keeper>,
+    /// It comes before the `entries`.
+    step: Option<StepToPack>,
     entries: Entries,
     /// Entries have been sent since the last wait.
     has_sent: bool,
@@ -34,6 +36,7 @@ impl Minutes {
         let closer = Worker::start("keystep-close", (), faults)?;
         Ok(Self {
             keeper,
+            step: None,
             entries: Entries::default(),
             has_sent: false,
             is_behind: false,
@@ -52,10 +55,15 @@ impl Minutes {
     }
 
     pub fn step(&mut self, number: u64, step: &Step, values: &[&[f64]]) {
+        self.send();
         let has_room = self.keeper.recorder.has_room();
+        self.step = has_room.then(|| StepToPack::new(number, step, values)).flatten();
+        if self.step.is_some() {
+            return;
+        }
         let is_whole = self.entries.step(number, step, if has_room { values } else { &[] });
         if !(has_room && is_whole) {
-            self.report_incomplete();
+            self.keeper.recorder.report_incomplete();
         }
     }
 
@@ -65,7 +73,7 @@ impl Minutes {
             let is_whole = self.keeper.recorder.has_room()
                 && self.entries.partitions(closed_by, &events.partitions);
             if !is_whole {
-                self.report_incomplete();
+                self.keeper.recorder.report_incomplete();
             }
         }
         for stretch in &events.stretches {
@@ -78,10 +86,13 @@ impl Minutes {
 
     /// Starts the entries so far on their way, and does not wait.
     pub fn send(&mut self) {
-        if !self.entries.0.bytes().is_empty() {
-            self.keeper.recorder.append(std::mem::take(&mut self.entries));
-            self.has_sent = true;
+        let entries = std::mem::take(&mut self.entries);
+        match self.step.take() {
+            Some(step) => self.keeper.recorder.append_step(step, entries),
+            None if entries.0.bytes().is_empty() => return,
+            None => self.keeper.recorder.append(entries),
         }
+        self.has_sent = true;
     }
 
     /// Returns once all entries are in the log, unless that is behind.
@@ -102,11 +113,5 @@ impl Minutes {
             self.faults
                 .report_now("record", || "the disk does not keep up with the run record".into());
         }
-    }
-
-    fn report_incomplete(&self) {
-        self.faults.report_now("record-incomplete", || {
-            "the run record cannot be written, and loses values and partitions until it can".into()
-        });
     }
 }

@@ -43,6 +43,11 @@ impl Batch {
         self.0.try_reserve(payload + 1024).is_ok()
     }
 
+    /// Gives back unused room, as a batch may wait long for a full disk.
+    pub fn shrink_to_fit(&mut self) {
+        self.0.shrink_to_fit();
+    }
+
     pub fn bytes(&self) -> &[u8] {
         &self.0
     }

@@ -1,14 +1,18 @@
 //! The kinds of entry in a launch's log, and their payloads.
 
 use super::Event;
+use super::packing::{Packer, Row};
 use crate::logfile::Batch;
 use keystep_core::fit::{Line, Partition};
 use keystep_core::save::Stamp;
+use serde::{Deserialize, Serialize};
 
 const STEP: u32 = 1;
 const PARTITIONS: u32 = 2;
 const EVENT: u32 = 3;
 const DESCRIPTION: u32 = 4;
+const PACKED_STEP: u32 = 5;
+const GROUP_END: u32 = 6;
 
 /// So that damage to one entry costs little.
 const PARTITIONS_AN_ENTRY: usize = 1 << 12;
@@ -25,6 +29,12 @@ pub struct Step {
     pub source: Option<(usize, u32)>,
 }
 
+impl Step {
+    fn seen(stamp: Stamp, bytes: u64, non_finite: bool) -> Self {
+        Self { stamp, bytes, non_finite, is_lost: false, source: None }
+    }
+}
+
 #[repr(C)]
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 struct StepHead {
@@ -35,6 +45,17 @@ struct StepHead {
     non_finite: u64,
 }
 
+/// In postcard's form. It stands alone, so listing a run's steps unpacks no values.
+#[derive(Serialize, Deserialize)]
+struct PackedHead {
+    step: u64,
+    cycle: i64,
+    time: f64,
+    bytes: u64,
+    non_finite: bool,
+    row: Row,
+}
+
 #[repr(C)]
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 struct StoredPartition {
@@ -43,13 +64,21 @@ struct StoredPartition {
     line: Line,
 }
 
+/// Those of the recorded series at one step.
+pub enum Values<'a> {
+    /// Eight bytes each, or none at all if the disk could not keep up.
+    Plain(&'a [u8]),
+    Packed(Row, &'a [u8]),
+}
+
 pub enum Entry<'a> {
-    /// The values are those of the recorded series, or none if the disk could not keep up.
     Step {
         number: u64,
         step: Step,
-        values: &'a [u8],
+        values: Values<'a>,
     },
+    /// With the row that would have come next.
+    GroupEnd(Row, &'a [u8]),
     /// `closed_by` is the step whose arrival made them final.
     Partitions {
         closed_by: u64,
@@ -66,6 +95,11 @@ impl<'a> Entry<'a> {
     pub fn parse(kind: u32, payload: &'a [u8]) -> Option<Self> {
         match kind {
             STEP => Self::parse_step(payload),
+            PACKED_STEP => Self::parse_packed_step(payload),
+            GROUP_END => {
+                let (end, bytes) = postcard::take_from_bytes(payload).ok()?;
+                Some(Self::GroupEnd(end, bytes))
+            }
             PARTITIONS => Self::parse_partitions(payload),
             EVENT => serde_json::from_slice(payload).ok().map(Self::Event),
             DESCRIPTION => Some(Self::Description(payload)),
@@ -73,18 +107,27 @@ impl<'a> Entry<'a> {
         }
     }
 
+    /// Nothing unless the entry is a step's.
+    pub fn parse_values(kind: u32, payload: &'a [u8]) -> Option<Values<'a>> {
+        match matches!(kind, STEP | PACKED_STEP).then(|| Self::parse(kind, payload))?? {
+            Self::Step { values, .. } => Some(values),
+            _ => None,
+        }
+    }
+
     fn parse_step(payload: &'a [u8]) -> Option<Self> {
         let (head, values) = payload.split_at_checked(size_of::<StepHead>())?;
         let StepHead { step: number, cycle, time, bytes, non_finite } =
             bytemuck::pod_read_unaligned(head);
-        let step = Step {
-            stamp: Stamp { cycle, time },
-            bytes,
-            non_finite: non_finite != 0,
-            is_lost: false,
-            source: None,
-        };
-        Some(Self::Step { number, step, values })
+        let step = Step::seen(Stamp { cycle, time }, bytes, non_finite != 0);
+        Some(Self::Step { number, step, values: Values::Plain(values) })
+    }
+
+    fn parse_packed_step(payload: &'a [u8]) -> Option<Self> {
+        let (head, values) = postcard::take_from_bytes(payload).ok()?;
+        let PackedHead { step: number, cycle, time, bytes, non_finite, row } = head;
+        let step = Step::seen(Stamp { cycle, time }, bytes, non_finite);
+        Some(Self::Step { number, step, values: Values::Packed(row, values) })
     }
 
     fn parse_partitions(payload: &[u8]) -> Option<Self> {
@@ -119,6 +162,42 @@ impl Entries {
                 payload.extend(bytemuck::cast_slice(some));
             }
         });
+        has_room
+    }
+
+    /// False if there was no memory for it, and it is left out.
+    pub(super) fn packed_step(
+        &mut self,
+        number: u64,
+        step: &Step,
+        values: &[f64],
+        packer: &mut Packer,
+    ) -> bool {
+        if packer.must_end_group_before(values) && !self.group_end(packer) {
+            return false;
+        }
+        if !self.0.try_reserve(packer.most_bytes_of_row()) {
+            return false;
+        }
+        let Step { stamp: Stamp { cycle, time }, bytes, non_finite, .. } = *step;
+        let head =
+            PackedHead { step: number, cycle, time, bytes, non_finite, row: packer.next_row() };
+        self.0.push(PACKED_STEP, |payload| {
+            postcard::to_io(&head, &mut *payload).expect("a list takes any bytes");
+            packer.pack(values, payload);
+        });
+        true
+    }
+
+    /// False if there was no memory for it, and the group stays open.
+    pub(super) fn group_end(&mut self, packer: &mut Packer) -> bool {
+        let has_room = self.0.try_reserve(packer.most_bytes_of_end());
+        if has_room {
+            self.0.push(GROUP_END, |payload| {
+                postcard::to_io(&packer.next_row(), &mut *payload).expect("a list takes any bytes");
+                packer.end_group(payload);
+            });
+        }
         has_room
     }
 

@@ -75,6 +75,7 @@ impl Keeper {
 
     /// Syncs the record, and lets go of the directory. Not for the solver's thread.
     pub fn close(&self) {
+        self.recorder.end_group();
         self.recorder.sync();
         self.is_closed.store(true, SeqCst);
         if let Some(directory) = locked(&self.held).directory.take() {

@@ -1,7 +1,8 @@
 //! Streams the logs of all launches as one run, without what later launches superseded.
 
-use super::entry::Entry;
+use super::entry::{Entry, Values};
 use super::ledger::Source;
+use super::places::{Chains, Place};
 use super::sequence::Sequence;
 use super::{Ledger, ResponseInfo, Step, StoredRun};
 use crate::Result;
@@ -10,23 +11,21 @@ use crate::directory::names;
 use crate::logfile::{Next, Reader};
 use keystep_core::fit::Partition;
 
-/// Of an entry: its launch, and its offset in that log.
-pub type Place = (usize, u64);
-
 /// The parts of a run that can be too many to keep.
-pub enum Item<'a> {
-    /// Each comes once, in order. The values are as [`ResponseInfo::unpack`] takes them.
-    Step { number: u64, step: Step, values: &'a [u8], place: Option<Place> },
+pub enum Item {
+    /// Each comes once, in order. A [`super::ValueReader`] reads its values from their place.
+    Step { number: u64, step: Step, place: Option<Place> },
     /// It describes the steps before `end`, which a restart can leave fewer than it was fitted to.
     Partition { partition: Partition, end: u64 },
 }
 
-pub type Visit<'a> = &'a mut dyn FnMut(Item<'_>) -> Result<()>;
+pub type Visit<'a> = &'a mut dyn FnMut(Item) -> Result<()>;
 
 struct Merge<'a> {
     run: &'a StoredRun,
     ledger: Ledger,
     sequence: Sequence<'a>,
+    chains: Chains,
     /// As in [`StoredRun::read`].
     end: u64,
     damage: Vec<Damage>,
@@ -45,13 +44,14 @@ impl StoredRun {
     pub fn read(&self, end: u64, visit: Visit<'_>) -> Result<Ledger> {
         let sequence = Sequence::new(&self.known_stamps, end);
         let mut merge =
-            Merge { run: self, ledger: Ledger::default(), sequence, end, damage: Vec::new() };
+            Merge { run: self, ledger: Ledger::default(), sequence, chains: Chains::default(), end, damage: Vec::new() };
         for launch in &self.launches.list {
             merge.ledger.ended_with_save = None;
             if let Some(description) = &launch.description {
                 merge.ledger.axis = description.launch.axis;
             }
             merge.read_log(launch.number, visit)?;
+            merge.chains.end(None);
         }
         let steps = merge.sequence.finish(visit)?;
         merge.add_found_steps();
@@ -86,11 +86,21 @@ impl Merge<'_> {
                 }
             };
             let is_sound = match Entry::parse(kind, payload) {
-                Some(Entry::Step { number, .. }) if number >= superseded_from => true,
-                Some(Entry::Step { number, step, values }) if self.sequence.can_take(number) => {
-                    let place = responses.map(|_| (launch, offset));
-                    let values = if place.is_some() { values } else { &[] };
-                    self.sequence.take((launch, number), step, values, place, visit)?;
+                Some(Entry::Step { number, step, values }) => {
+                    let is_superseded = number >= superseded_from;
+                    let counts = !is_superseded && self.sequence.can_take(number);
+                    let chain_start = match values {
+                        Values::Packed(row, _) => self.chains.take(row, offset, counts),
+                        Values::Plain(_) => offset,
+                    };
+                    if counts {
+                        let place = responses.map(|_| Place { launch, offset, chain_start });
+                        self.sequence.take((launch, number), step, place, visit)?;
+                    }
+                    counts || is_superseded
+                }
+                Some(Entry::GroupEnd(end, _)) => {
+                    self.chains.end(Some(end));
                     true
                 }
                 Some(Entry::Partitions { closed_by, partitions }) => {
@@ -99,7 +109,7 @@ impl Merge<'_> {
                 }
                 Some(Entry::Event(event)) => self.ledger.take(event, source),
                 Some(Entry::Description(_) | Entry::Unknown) => true,
-                Some(Entry::Step { .. }) | None => false,
+                None => false,
             };
             if !is_sound {
                 self.note_damage((launch, offset), payload.len() as u64);
@@ -132,7 +142,7 @@ impl Merge<'_> {
         Ok(true)
     }
 
-    fn note_damage(&mut self, (launch, first_offset): Place, bytes: u64) {
+    fn note_damage(&mut self, (launch, first_offset): (usize, u64), bytes: u64) {
         match self.damage.last_mut() {
             Some(known) if known.launch == launch => known.bytes += bytes,
             _ => {
@@ -162,6 +172,13 @@ impl Merge<'_> {
                 file.display()
             );
             self.ledger.add_damage(message, cycle);
+        }
+        let stranded = self.chains.stranded_rows();
+        if stranded > 0 && !self.run.responses.is_empty() {
+            let message = format!(
+                "the record cannot unpack the values of {stranded} steps that follow the damage; they count as gaps"
+            );
+            self.ledger.add_damage(message, last_cycle);
         }
         let Sequence { lost_steps, first_lost_step, .. } = self.sequence;
         if lost_steps > 0 {

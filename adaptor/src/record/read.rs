@@ -1,6 +1,7 @@
 //! A whole run in memory, for the command.
 
-use super::merge::{Item, Place};
+use super::merge::Item;
+use super::places::Place;
 use super::{Description, Ledger, ResponseInfo, Saved, Step, StoredRun, drop_vanished, index};
 use crate::Result;
 use crate::config::Config;
@@ -86,7 +87,7 @@ impl Record {
         Ok(record)
     }
 
-    fn take(&mut self, item: Item<'_>) {
+    fn take(&mut self, item: Item) {
         match item {
             Item::Step { step, place, .. } => {
                 self.steps.push(step);

@@ -33,9 +33,12 @@ impl ResponseInfo {
         all.get(all.partition_point(|response| response.series.end <= series))
     }
 
+    pub(super) fn recorded_count(all: &[Self]) -> usize {
+        all.iter().filter(|response| response.is_recorded).map(|one| one.series.len()).sum()
+    }
+
     /// Spreads the values of a step's entry over all series. Those that it lacks are gaps.
-    pub(crate) fn unpack(all: &[Self], stored: &[u8], values: &mut [f64]) {
-        let mut stored = stored.as_chunks().0.iter().map(|bytes| f64::from_le_bytes(*bytes));
+    pub(super) fn spread(all: &[Self], mut stored: impl Iterator<Item = f64>, values: &mut [f64]) {
         for response in all.iter().filter(|response| response.is_recorded) {
             values[response.series.clone()].fill_with(|| stored.next().unwrap_or(f64::NAN));
         }

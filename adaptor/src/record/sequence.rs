@@ -1,7 +1,8 @@
 //! Hands on a run's steps once each and in order, though a log has retries and may have holes.
 
 use super::Step;
-use super::merge::{Item, Place, Visit};
+use super::merge::{Item, Visit};
+use super::places::Place;
 use crate::Result;
 use keystep_core::save::Stamp;
 use std::collections::BTreeMap;
@@ -18,7 +19,6 @@ pub(super) struct Sequence<'a> {
     next: u64,
     /// That step, while a retry may still replace it.
     newest: Option<(Step, Option<Place>)>,
-    newest_values: Vec<u8>,
     previous: Option<Stamp>,
     pub lost_steps: u64,
     pub first_lost_step: u64,
@@ -31,7 +31,6 @@ impl<'a> Sequence<'a> {
             end,
             next: 0,
             newest: None,
-            newest_values: Vec::new(),
             previous: None,
             lost_steps: 0,
             first_lost_step: 0,
@@ -47,12 +46,11 @@ impl<'a> Sequence<'a> {
         number.checked_sub(self.next).is_some_and(|ahead| ahead <= MOST_LOST)
     }
 
-    /// `place` is where the values can be read again.
+    /// `place` is where its values can be read.
     pub fn take(
         &mut self,
         (launch, number): (usize, u64),
         mut step: Step,
-        values: &[u8],
         place: Option<Place>,
         visit: Visit<'_>,
     ) -> Result<()> {
@@ -64,8 +62,6 @@ impl<'a> Sequence<'a> {
         let own_try = replaced.filter(|&(earlier, _)| earlier == launch);
         step.source = Some((launch, own_try.map_or(0, |(_, attempt)| attempt.wrapping_add(1))));
         self.newest = Some((step, place));
-        self.newest_values.clear();
-        self.newest_values.extend(values);
         Ok(())
     }
 
@@ -119,14 +115,13 @@ impl<'a> Sequence<'a> {
             Step { stamp, bytes: 0, non_finite: false, is_lost: is_guess, source: None },
             None,
         ));
-        self.newest_values.clear();
         self.hand_on_newest(visit)
     }
 
     fn hand_on_newest(&mut self, visit: Visit<'_>) -> Result<()> {
         let Some((step, place)) = self.newest.take() else { return Ok(()) };
         if self.next < self.end {
-            visit(Item::Step { number: self.next, step, values: &self.newest_values, place })?;
+            visit(Item::Step { number: self.next, step, place })?;
         }
         self.previous = Some(step.stamp);
         self.next += 1;

@@ -4,7 +4,7 @@ use super::earlier::Resumed;
 use crate::decide::Chooser;
 use crate::logfile::Writer;
 use crate::record::entry::Entries;
-use crate::record::{Event, Item, StoredRun};
+use crate::record::{Event, Item, StoredRun, ValueReader};
 use crate::{ErrorKind, Result};
 use keystep_core::save::Axis;
 
@@ -22,8 +22,10 @@ pub(super) fn replay(
     let axis = Axis::from(ledger.axis);
     let mut saved = ledger.saved.iter().peekable();
     let mut entries = Entries::default();
+    let mut reader = ValueReader::new(&stored.root, &stored.responses);
     stored.read(resumed.steps, &mut |item| {
-        let Item::Step { number, step, values, .. } = item else { return Ok(()) };
+        let Item::Step { number, step, place } = item else { return Ok(()) };
+        let values = reader.get(place)?;
         let was_saved = saved.next_if(|saved| saved.step == number).is_some();
         let position = axis.position(step.stamp);
         let events =
