@@ -7,7 +7,7 @@ use crate::host::signals::Blocked;
 use crate::record::Laid;
 use crate::{ErrorKind, Result};
 use keystep_core::mesh::{Bounds, Demand, Fingerprint, Layout, Mesh, check_room};
-use keystep_core::reduce::{Plan, Reducer, Response, Sites, Sums};
+use keystep_core::reduce::{FillSearch, Plan, Quantity, Reducer, Response, Sites, Sums, Suspect};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -54,6 +54,8 @@ pub(crate) struct Reduction {
     newly_laid: Vec<(usize, Bounds)>,
     reducer: Reducer,
     pub sums: Sums,
+    /// For each field and component that a response reads.
+    fill_searches: Vec<(Quantity, FillSearch)>,
     /// Of the newest mesh.
     fingerprint: Fingerprint,
     planned: Option<Planned>,
@@ -71,6 +73,7 @@ impl Reduction {
             config: Arc::clone(config),
             demands: config.demands(),
             sums,
+            fill_searches: fill_searches(&responses),
             responses,
             placement,
             newly_laid: Vec::new(),
@@ -174,11 +177,34 @@ impl Reduction {
             });
         }
         self.reducer.reduce(mesh, layout, plan, &mut self.sums)?;
-        // The size of the values matters only while a field is steady, so it is seldom taken.
+        // The size of the values matters only while a field is steady, and a fill stays. So both
+        // are seldom looked for.
         let is_due = (self.steps_taken + 1).is_power_of_two() || !self.newly_laid.is_empty();
         if is_due {
             self.reducer.add_magnitudes(mesh, layout, plan, &mut self.sums)?;
+            for (quantity, search) in &mut self.fill_searches {
+                if let Some(suspect) = search.look(mesh, layout, quantity) {
+                    report_unnamed_fill(&quantity.field, suspect, faults);
+                }
+            }
         }
         Ok(())
     }
+}
+
+fn fill_searches(responses: &[Response]) -> Vec<(Quantity, FillSearch)> {
+    let mut read: Vec<_> = responses.iter().flat_map(Response::quantities).collect();
+    read.sort_by_key(|one| (&one.field, one.component));
+    read.dedup_by_key(|one| (&one.field, one.component));
+    read.into_iter().map(|one| (one.clone(), FillSearch::default())).collect()
+}
+
+fn report_unnamed_fill(field: &str, suspect: Suspect, faults: &Inbox) {
+    let Suspect { value, others: [low, high] } = suspect;
+    faults.report_now(&format!("fill:{field}"), || {
+        format!(
+            "the field {field:?} holds {value:?} where its other values lie between {low:.3e} and {high:.3e}, \
+             and that swamps its means. If it marks cells without data, set \"fields\".{field:?}.\"fill\" to it"
+        )
+    });
 }

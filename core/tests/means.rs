@@ -221,7 +221,7 @@ impl Scene {
 }
 
 fn quantity(field: &str, component: Option<usize>, transform: Transform) -> Quantity {
-    Quantity { field: field.into(), component, transform, skips_nan: false }
+    Quantity { component, transform, ..Quantity::of(field) }
 }
 
 #[test]

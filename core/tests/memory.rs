@@ -99,12 +99,7 @@ fn particles(values: &Values) -> Result<Mesh<'_>, MeshError> {
 }
 
 fn responses() -> Vec<Response> {
-    let quantity = Quantity {
-        field: "p".into(),
-        component: None,
-        transform: Transform::Plain,
-        skips_nan: false,
-    };
+    let quantity = Quantity::of("p");
     let region = Bounds { low: [0.0; 3], high: [PARTICLES as f64, SIDE as f64, 0.0] };
     let points = (0..800).map(|i| [f64::from(i) / 21.0, 0.5, 0.0]).collect();
     let sites = [Sites::Blocks(Blocks::equal(region, [5000, 3, 1])), Sites::Points(points)];

@@ -26,12 +26,7 @@ fn no_thread_starts_after_the_reducer_is_made() {
     let outlines = local.outlines.clone();
     let layout = Layout::new(&mesh, local, outlines, 0).unwrap();
     let response = Response {
-        quantity: Quantity {
-            field: "p".into(),
-            component: None,
-            transform: Transform::Plain,
-            skips_nan: false,
-        },
+        quantity: Quantity::of("p"),
         correlate_with: None,
         sites: Sites::Blocks(Blocks::equal(layout.bounds, [1; 3])),
     };

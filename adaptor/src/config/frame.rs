@@ -48,7 +48,7 @@ impl Frame {
                 Sites::Points(points) => points.len() as f64,
             };
             check_series(series, config.detector.buffer).map_err(refuse)?;
-            let quantity = |one| quantity(one, given.skip_nan);
+            let quantity = |one| quantity(one, given.skip_nan, config);
             let correlate_with = given.correlate_with.as_ref().map(quantity);
             Ok(Response { quantity: quantity(&given.quantity), correlate_with, sites })
         });
@@ -131,8 +131,9 @@ impl Frame {
     }
 }
 
-fn quantity(given: &QuantityConfig, skips_nan: bool) -> Quantity {
+fn quantity(given: &QuantityConfig, skips_nan: bool, config: &Config) -> Quantity {
     let transform =
         given.transform.map_or(Transform::Plain, |_| Transform::Log { floor: given.floor });
-    Quantity { field: given.field.clone(), component: given.component, transform, skips_nan }
+    let fill = config.fill_of(&given.field);
+    Quantity { field: given.field.clone(), component: given.component, transform, skips_nan, fill }
 }

@@ -6,7 +6,7 @@ use crate::record::{ResponseInfo, StoredRun};
 use crate::{ErrorKind, Result};
 use keystep_core::mesh::Bounds;
 use keystep_core::reduce::{Blocks, Sites};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 const MOST_DIFFERENCES: usize = 8;
 
@@ -51,7 +51,11 @@ fn what_fits(config: &Config, axis: AxisName) -> Value {
     }
     let rule = if config.save.rule.pools_series { "pooled" } else { "not pooled" };
     let all = config.to_json();
-    json!({"responses": all["responses"], "detector": all["detector"], "geometry": all["geometry"], "save": {"rule": rule}})
+    let followed = config.responses.iter().flat_map(|response| response.quantities());
+    let fills: Map<_, _> = followed
+        .map(|one| (one.field.clone(), json!({"fill": config.fill_of(&one.field)})))
+        .collect();
+    json!({"responses": all["responses"], "detector": all["detector"], "geometry": all["geometry"], "fields": fills, "save": {"rule": rule}})
 }
 
 fn differences(path: &str, was: &Value, is: &Value, found: &mut Vec<String>) {

@@ -4,6 +4,7 @@ use super::ranks::{agree, unite};
 use super::regrid::exchange_outlines;
 use super::{Input, Ranks};
 use crate::config::{Config, ResponseConfig};
+use crate::faults::Inbox;
 use crate::host::guard;
 use crate::text::quoted;
 use crate::timing::Stopwatch;
@@ -88,6 +89,21 @@ pub(super) fn examine<'a>(
     check_listed("history", config.history_names(), config, &fields)?;
     let field_names = fields.0.into_iter().map(|(name, _)| name).collect();
     Ok(Some(FirstMesh { mesh: input.mesh.clone()?, layout, field_names, watch }))
+}
+
+/// It is no error, as the run can do without those units and fills, and the field may yet come.
+pub(super) fn report_absent_fields(config: &Config, present: &[String], faults: &Inbox) {
+    let mut absent: Vec<_> = config.fields.keys().collect();
+    absent.retain(|name| !present.contains(name) && !config.awaits_field(name));
+    if !absent.is_empty() {
+        faults.report_now("unknown-field", || {
+            format!(
+                "\"fields\" names {}, but the first step's fields are {}; its units and fill apply only to an array of that very name",
+                quoted(absent),
+                quoted(present)
+            )
+        });
+    }
 }
 
 fn check_listed<'n>(

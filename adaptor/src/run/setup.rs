@@ -1,7 +1,7 @@
 //! What can go wrong by the first step. Each check is shared, so all ranks fail or none does.
 
 use super::Ranks;
-use super::first_mesh::FirstMesh;
+use super::first_mesh::{FirstMesh, report_absent_fields};
 use super::live::Live;
 use super::messages::Tally;
 use super::ranks::{agree, any, count_on_node, hear_first, share_from_first};
@@ -103,6 +103,7 @@ pub(super) fn start(ranks: &dyn Ranks, start: Start<'_>, first: FirstMesh<'_>) -
     let (site, first_step): (LaunchSite, u64) =
         share_from_first(ranks, news.map_err(Error::clone))?;
 
+    report_absent_fields(config, &field_names, inbox);
     let budget = Budget::new(memory::budget(config, ranks_on_node));
     let mut setting = Setting {
         config: Arc::clone(config),

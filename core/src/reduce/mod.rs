@@ -29,8 +29,7 @@
 //! let layout = Layout::new(&mesh, local, outlines, 0)?;
 //!
 //! // Two blocks, which share the middle cell.
-//! let transform = Transform::Plain;
-//! let quantity = Quantity { field: "p".into(), component: None, transform, skips_nan: false };
+//! let quantity = Quantity::of("p");
 //! let sites = Sites::Blocks(Blocks::equal(layout.bounds, [2, 1, 1]));
 //! let responses = vec![Response { quantity, correlate_with: None, sites }];
 //! let plan = Plan::new(&mesh, &layout, responses, Weighting::Cartesian)?;
@@ -66,11 +65,13 @@ mod sums;
 mod terms;
 mod tile;
 mod tile_reader;
+mod unnamed_fill;
 
 pub use blocks::Blocks;
 pub use plan::Plan;
 pub use reducer::Reducer;
 pub use sums::{Sums, merge_sums};
+pub use unnamed_fill::{FillSearch, Suspect};
 
 /// The number that a response takes from each cell.
 #[derive(Clone, Debug, PartialEq)]
@@ -81,6 +82,16 @@ pub struct Quantity {
     pub transform: Transform,
     /// NaN leaves its cell out, and makes no gap.
     pub skips_nan: bool,
+    /// A cell that holds this number, as its array's type would, has no data and is left out.
+    pub fill: Option<f64>,
+}
+
+impl Quantity {
+    /// A field as it is, or a vector's magnitude.
+    pub fn of(field: &str) -> Self {
+        let transform = Transform::Plain;
+        Self { field: field.into(), component: None, transform, skips_nan: false, fill: None }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

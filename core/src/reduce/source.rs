@@ -11,7 +11,7 @@ use crate::mesh::{Array, Field, PieceView, Role, Scalar};
 
 /// A value that has no logarithm, which the user is told of.
 const LEFT_OUT: f64 = f64::NEG_INFINITY;
-/// A ghost, or NaN where the user has asked to skip it.
+/// A ghost, a fill, or NaN where the user has asked to skip it.
 pub(super) const SKIPPED: f64 = f64::INFINITY;
 
 pub(super) struct Source<'m> {
@@ -21,6 +21,7 @@ pub(super) struct Source<'m> {
     component: Option<Array<'m>>,
     pub transform: Transform,
     skips_nan: bool,
+    fill: Option<f64>,
 }
 
 /// Some of a field's own cells or points.
@@ -90,6 +91,7 @@ impl<'m> Source<'m> {
             component,
             transform: quantity.transform,
             skips_nan: quantity.skips_nan,
+            fill: quantity.fill,
         }
     }
 
@@ -103,11 +105,44 @@ impl<'m> Source<'m> {
 
     /// The array that holds the quantity as it is before the transform, if one does.
     pub fn array(&self) -> Option<&Array<'m>> {
-        self.component.as_ref()
+        self.component.as_ref().filter(|_| self.fill.is_none())
     }
 
-    /// The values before the transform.
+    /// The values before the transform, with NaN for a fill.
     pub fn load_raw(&self, places: Places<'_>, values: &mut [f64]) {
+        self.load_numbers(places, values);
+        if let Some(fill) = self.fill {
+            self.mark_fills(fill, places, values, f64::NAN);
+        }
+    }
+
+    /// A vector that lacks one component has no magnitude. But a fill of zero must be in all of
+    /// them, or it would take out every flow along an axis.
+    fn mark_fills(&self, fill: f64, places: Places<'_>, values: &mut [f64], mark: f64) {
+        let needs_all = fill == 0.0;
+        let mut parts = [0.0; CHUNK];
+        for (number, chunk) in values.chunks_mut(CHUNK).enumerate() {
+            let parts = &mut parts[..chunk.len()];
+            let mut are_fills = [needs_all; CHUNK];
+            let mut compare = |array: Array<'_>| {
+                let fill = in_type(fill, array.scalar);
+                places.after(number * CHUNK).load(&array, parts);
+                for (is_fill, &part) in are_fills.iter_mut().zip(&*parts) {
+                    *is_fill =
+                        if needs_all { *is_fill & (part == fill) } else { *is_fill | (part == fill) };
+                }
+            };
+            match self.component {
+                Some(array) => compare(array),
+                None => self.field.components().for_each(compare),
+            }
+            for (value, is_fill) in chunk.iter_mut().zip(are_fills) {
+                *value = if is_fill { mark } else { *value };
+            }
+        }
+    }
+
+    fn load_numbers(&self, places: Places<'_>, values: &mut [f64]) {
         if let Some(array) = &self.component {
             return places.load(array, values);
         }
@@ -163,11 +198,14 @@ impl<'m> Source<'m> {
 
     /// The values after the transform, with marks.
     pub fn load(&self, places: Places<'_>, values: &mut [f64]) {
-        self.load_raw(places, values);
+        self.load_numbers(places, values);
         Isa::best().run(
             #[inline(always)]
             || self.transform_and_mark(values),
         );
+        if let Some(fill) = self.fill {
+            self.mark_fills(fill, places, values, SKIPPED);
+        }
     }
 
     #[inline(always)]
@@ -196,6 +234,15 @@ impl<'m> Source<'m> {
         if self.transform != Transform::Plain && values.contains(&LEFT_OUT) {
             sink.add(response, Part::Note(Note::CellsLeftOut));
         }
+    }
+}
+
+/// What an array of this type holds for a number. One that it cannot hold equals none of its values.
+pub(super) fn in_type(number: f64, scalar: Scalar) -> f64 {
+    match f64::from(number as f32) {
+        _ if scalar != Scalar::F32 => number,
+        rounded if rounded.is_finite() && (rounded != 0.0 || number == 0.0) => rounded,
+        _ => f64::NAN,
     }
 }
 

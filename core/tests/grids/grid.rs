@@ -201,5 +201,5 @@ impl Arrays {
 }
 
 pub fn quantity(field: &str, transform: Transform, skips_nan: bool) -> Quantity {
-    Quantity { field: field.into(), component: None, transform, skips_nan }
+    Quantity { transform, skips_nan, ..Quantity::of(field) }
 }
