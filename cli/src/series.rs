@@ -44,6 +44,16 @@ fn as_text(name: String) -> String {
     if name.starts_with(['=', '+', '-', '@', '\t', '\r']) { format!("'{name}") } else { name }
 }
 
+fn units_of_columns(record: &Record, shown: &[&ResponseInfo]) -> Vec<Option<String>> {
+    let config = record.launches.last().map(|newest| &newest.config);
+    let mut units = vec![None, config.and_then(|config| config.time_units.clone())];
+    for response in shown {
+        let own = config.and_then(|config| config.units_of_response(&response.name));
+        units.extend(std::iter::repeat_n(own, response.series.len()));
+    }
+    units
+}
+
 fn write_table(
     record: &Record,
     shown: &[&ResponseInfo],
@@ -54,11 +64,20 @@ fn write_table(
     let names =
         shown.iter().flat_map(|r| (0..r.series.len()).map(|index| format!("{}[{index}]", r.name)));
     let columns: Vec<String> = ["cycle".into(), "time".into()].into_iter().chain(names).collect();
+    let units = units_of_columns(record, shown);
     if json {
-        write!(out, "{{\"columns\": {}, \"rows\": [", serde_json::to_string(&columns)?)?;
+        write!(out, "{{\"columns\": {}, ", serde_json::to_string(&columns)?)?;
+        if units.iter().any(Option::is_some) {
+            write!(out, "\"units\": {}, ", serde_json::to_string(&units)?)?;
+        }
+        write!(out, "\"rows\": [")?;
     } else {
+        let titles = columns.into_iter().zip(units).map(|(name, units)| match units {
+            Some(units) => format!("{name} ({units})"),
+            None => name,
+        });
         let mut header = csv::Writer::from_writer(&mut *out);
-        header.write_record(columns.into_iter().map(as_text))?;
+        header.write_record(titles.map(as_text))?;
         header.flush()?;
     }
     let mut values = vec![f64::NAN; record.series_count()];

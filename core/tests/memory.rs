@@ -7,7 +7,7 @@ use keystep_core::mesh::{
     Array, Bounds, Demand, Geometry, Layout, Level, LocalLayout, Mesh, MeshError, Outlines, Piece,
     Role, Scalar, Weighting,
 };
-use keystep_core::reduce::{Blocks, Plan, Quantity, Reducer, Response, Sites, Sums, Transform};
+use keystep_core::reduce::{Blocks, Plan, Quantity, Reducer, Response, Sites, Sums};
 use std::alloc::{self, GlobalAlloc, System};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 

@@ -4,7 +4,7 @@
 use keystep_core::mesh::{
     Array, Demand, Geometry, Layout, Level, LocalLayout, Mesh, Piece, Role, Scalar, Weighting,
 };
-use keystep_core::reduce::{Blocks, Plan, Quantity, Reducer, Response, Sites, Sums, Transform};
+use keystep_core::reduce::{Blocks, Plan, Quantity, Reducer, Response, Sites, Sums};
 
 fn thread_count() -> usize {
     std::fs::read_dir("/proc/self/task").unwrap().count()

@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from paraview import print_error, print_warning
+from paraview.modules.vtkPVVTKExtensionsCore import vtkPVInformationKeys
 from paraview.util.vtkAlgorithm import VTKPythonAlgorithmBase, smdomain, smhint, smproperty, smproxy
-from steps import AllSteps, KeySteps, Step, UnreadableRun, check_format
+from steps import AllSteps, KeySteps, Step, UnreadableRun, check_format, time_units
 from vtkmodules.vtkCommonCore import vtkDataArraySelection, vtkLongLongArray, vtkStringArray
 from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkMultiBlockDataSet, vtkOverlappingAMR
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
@@ -25,6 +26,10 @@ KEY_STEPS_ONLY = """
   <BooleanDomain name="bool"/>
   <Documentation>Only the key steps, exactly, in place of every step of the history.</Documentation>
 </IntVectorProperty>
+"""
+TIME_LABEL = """
+<StringVectorProperty name="TimeLabelAnnotation" information_only="1"
+                      si_class="vtkSITimeLabelProperty"/>
 """
 
 
@@ -75,6 +80,12 @@ class KeystepReader(VTKPythonAlgorithmBase):
     def GetTimestepValues(self) -> list[float]:
         return [step.time for step in self._steps]
 
+    @smproperty.xml(TIME_LABEL)
+    def GetTimeLabel(self) -> str | None:
+        """What ParaView's toolbar calls the time."""
+        units = time_units(self._path.parent) if self._path else None
+        return f"Time ({units})" if units else None
+
     def RequestDataObject(self, _request: Any, _inputs: Any, outputs: Any) -> int:
         self._open()
         is_amr = self._source is not None and self._source.is_amr
@@ -89,6 +100,8 @@ class KeystepReader(VTKPythonAlgorithmBase):
         information.Set(self.CAN_HANDLE_PIECE_REQUEST(), 1)
         information.Remove(Pipeline.TIME_STEPS())
         information.Remove(Pipeline.TIME_RANGE())
+        if label := self.GetTimeLabel():
+            information.Set(vtkPVInformationKeys.TIME_LABEL_ANNOTATION(), label)
         times = self.GetTimestepValues()
         if times:
             information.Set(Pipeline.TIME_STEPS(), times, len(times))
@@ -167,6 +180,20 @@ class KeystepReader(VTKPythonAlgorithmBase):
         reason = vtkStringArray()
         reason.InsertNextValue(source.reason(step))
         _add_field(output, "reason", reason)
+        _name_axes(output)
+
+
+def _name_axes(data: Any) -> None:
+    """ParaView's "Data Axes Grid" takes its titles from these arrays."""
+    fields = data.GetFieldData()
+    units = fields.GetAbstractArray("length_units")
+    if not isinstance(units, vtkStringArray) or units.GetNumberOfValues() != 1:
+        return
+    for axis in "XYZ":
+        if not fields.HasArray(f"AxisTitleFor{axis}"):
+            title = vtkStringArray()
+            title.InsertNextValue(f"{axis} ({units.GetValue(0)})")
+            _add_field(data, f"AxisTitleFor{axis}", title)
 
 
 def _add_field(data: Any, name: str, array: Any) -> None:

@@ -52,6 +52,14 @@ def check_format(path: Path) -> None:
         )
 
 
+def time_units(directory: Path) -> str | None:
+    """Those of the newest launch. An export has them only in its steps' field data."""
+    for launch in sorted(directory.glob("record/launch-*.json"))[-1:]:
+        with contextlib.suppress(OSError, KeyError, TypeError, ValueError):
+            return str(json.loads(launch.read_bytes())["config"]["time_units"])
+    return None
+
+
 def _manifest(folder: Path) -> dict[str, Any]:
     """Exports, and the steps of format 1, have none."""
     try:
@@ -96,6 +104,7 @@ def _as_multiblock(amr: Any) -> Any:
     covered, hidden = vtkDataSetAttributes.REFINEDCELL, vtkDataSetAttributes.HIDDENCELL
     hiding = bytes(flag | hidden if flag & covered else flag for flag in range(256))
     blocks = vtkMultiBlockDataSet()
+    blocks.GetFieldData().ShallowCopy(amr.GetFieldData())
     walk = amr.NewIterator()
     walk.SkipEmptyNodesOff()
     walk.InitTraversal()

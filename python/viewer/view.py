@@ -87,6 +87,19 @@ def colour(display: Proxy, array: tuple[str, str], ends: list[float], is_log: bo
     simple.GetScalarBar(colours).ScalarBarLength = 0.7
 
 
+def units_of(reader: Proxy, array: tuple[str, str]) -> str | None:
+    association, name = array
+    walk = reader.GetClientSideObject().GetOutputDataObject(0).NewIterator()
+    walk.InitTraversal()
+    while not walk.IsDoneWithTraversal():
+        piece = walk.GetCurrentDataObject()
+        arrays = piece.GetCellData() if association == "CELLS" else piece.GetPointData()
+        if (found := arrays.GetArray(name)) is not None:
+            return found.GetInformation().Get(found.UNITS_LABEL()) or None
+        walk.GoToNextItem()
+    return None
+
+
 def look_along(axis: int, view: Proxy) -> None:
     view.CameraFocalPoint = [0.0, 0.0, 0.0]
     view.CameraPosition = [float(other == axis) for other in range(3)]
@@ -128,6 +141,10 @@ def show(request: dict[str, Any]) -> None:
         colour(
             display, array, first + middle + last, request["log"] and array[1] == request["field"]
         )
+        reader.UpdatePipeline(times[-1])
+        if units := units_of(reader, array):
+            bar = simple.GetScalarBar(simple.GetColorTransferFunction(array[1]))
+            bar.Title = f"{array[1]} ({units})"
         # A first step that is flat shows nothing. From the last, "Play" starts at the first too.
         if first and first[0] < first[1]:
             scene.GoToFirst()

@@ -1,10 +1,11 @@
 //! A saved step as an AMReX plotfile.
 //!
 //! `variables` says what becomes of a patch's arrays. Each rank writes its patches of all levels into
-//! one `data` file, and rank 0 the `headers` that tell where each is.
+//! one `data` file, and rank 0 the `headers` that tell where each is, and the `units`.
 
 mod data;
 mod headers;
+mod units;
 mod variables;
 
 use crate::config::Config;
@@ -79,6 +80,7 @@ impl Format for Plotfile {
         let variables = variables.ok_or_else(|| cannot_carry("it has no cells"))?;
         let levels = levels_of(patches.iter().map(|patch| patch.footprint))?;
         headers::write(&levels, &patches, &variables, time, sink)?;
+        units::write(&step.opened_by, &variables, sink)?;
         Ok(step)
     }
 
@@ -86,7 +88,7 @@ impl Format for Plotfile {
         let is_numbered = |name: &str, prefix| name.strip_prefix(prefix).is_some_and(is_number);
         let names: Vec<&str> = path.split('/').collect();
         let is_own_inside = match names[1..] {
-            [] | [headers::MAIN] => true,
+            [] | [headers::MAIN | units::FILE] => true,
             [name] => is_numbered(name, DATA_PREFIX) || is_numbered(name, headers::LEVEL_PREFIX),
             [level, headers::OF_LEVEL] => is_numbered(level, headers::LEVEL_PREFIX),
             _ => false,

@@ -7,13 +7,15 @@ use crate::text::quoted;
 use crate::{Error, Result};
 use keystep_core::mesh::{Array, Field, Kind, Role, Scalar};
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use twox_hash::XxHash3_64;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Variables {
     /// One for each component of each array.
     pub names: Vec<String>,
+    /// By those names.
+    pub units: BTreeMap<String, String>,
     /// All arrays are in single precision, and stay so.
     pub is_single: bool,
 }
@@ -31,12 +33,18 @@ impl Variables {
             note_differences(piece, config, &mut differences);
         }
         let mut names = Vec::new();
+        let mut units = BTreeMap::new();
         for &field in &fields {
             let base = base_name(field);
             if base != field.name {
                 differences.insert(format!("the array {:?} is called {base:?}", field.name));
             }
-            names.extend(component_names(base, field.component_count()));
+            for name in component_names(base, field.component_count()) {
+                if let Some(given) = config.units_of(field.name) {
+                    units.insert(name.clone(), given.into());
+                }
+                names.push(name);
+            }
         }
         if names.is_empty() {
             return Err(cannot_carry("none of the arrays to save is one of numbers on cells"));
@@ -46,7 +54,7 @@ impl Variables {
             return Err(cannot_carry(format!("two of its arrays would be called {name:?}")));
         }
         let is_single = fields.iter().all(|field| field.arrays[0].scalar == Scalar::F32);
-        Ok(Some((Self { names, is_single }, differences.into_iter().collect())))
+        Ok(Some((Self { names, units, is_single }, differences.into_iter().collect())))
     }
 
     pub fn digest(&self) -> u64 {

@@ -43,8 +43,14 @@ impl StoredRun {
     /// Reads the run as if a launch had superseded it from the step `end` on.
     pub fn read(&self, end: u64, visit: Visit<'_>) -> Result<Ledger> {
         let sequence = Sequence::new(&self.known_stamps, end);
-        let mut merge =
-            Merge { run: self, ledger: Ledger::default(), sequence, chains: Chains::default(), end, damage: Vec::new() };
+        let mut merge = Merge {
+            run: self,
+            ledger: Ledger::default(),
+            sequence,
+            chains: Chains::default(),
+            end,
+            damage: Vec::new(),
+        };
         for launch in &self.launches.list {
             merge.ledger.ended_with_save = None;
             if let Some(description) = &launch.description {

@@ -106,6 +106,13 @@ impl Encoder {
     }
 }
 
+/// The size of the array that `stored` starts with, if that is less than a block.
+pub(super) fn size_of_small(stored: &[u8], compressor: xml::Compressor) -> Option<usize> {
+    let word = if compressor.is_none() { 0 } else { 2 };
+    let size = u64::from_le_bytes(*stored.as_chunks().0.get(word)?);
+    (size < BLOCK as u64).then_some(size as usize)
+}
+
 /// Undoes [`Encoder::array`]: appends the array of `size` bytes that `stored` starts with. Nothing
 /// if that is damaged.
 pub(super) fn decode(

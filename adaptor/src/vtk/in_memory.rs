@@ -46,17 +46,26 @@ pub(super) struct ArrayInMemory {
     pub scalar: ScalarType,
     pub components: usize,
     pub bytes: Range<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub units: Option<String>,
     #[serde(flatten)]
     pub traits: Option<TraitsInMemory>,
 }
 
 /// As [`keystep_core::mesh::Traits`].
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub(super) struct TraitsInMemory {
     attributes: u16,
     is_id: bool,
     is_text: bool,
     component_names: String,
+}
+
+impl ArrayInMemory {
+    pub fn of_text(name: String, bytes: Range<usize>) -> Self {
+        let traits = Some(TraitsInMemory { is_text: true, ..TraitsInMemory::default() });
+        Self { name, scalar: ScalarType::UInt8, components: 1, bytes, units: None, traits }
+    }
 }
 
 impl StepInMemory {
@@ -70,7 +79,7 @@ impl StepInMemory {
         may_be_amr: bool,
     ) -> Result<Self> {
         let part = Part { mesh, layout: &OwnLayout::of(mesh, layout)? };
-        let mut listing = Listing::of_whole_mesh(part)?;
+        let mut listing = Listing::of_whole_mesh(part, config)?;
         listing.pieces.try_extend(part.pieces().map(Listed::of))?;
         let as_amr = may_be_amr.then(|| amr::document(&listing)).flatten();
         let list = as_amr.unwrap_or_else(|| blocks::document(&listing));
@@ -126,6 +135,7 @@ impl StepInMemory {
             scalar: payload.scalar,
             components: payload.components,
             bytes: start..self.bytes.len(),
+            units: payload.units.clone(),
             traits,
         })
     }

@@ -88,7 +88,7 @@ impl<'a> Group<'a> {
             Section { kind: SectionKind::PointData, count: None, arrays: point_data },
             Section { kind: SectionKind::CellData, count: None, arrays: cell_data },
         ];
-        let document = piece::assemble(self.pieces[0].view, footprint, sections);
+        let document = piece::assemble(self.pieces[0].view, footprint, sections, self.config);
         Ok((Listed { footprint, ..Listed::of(earliest) }, document))
     }
 

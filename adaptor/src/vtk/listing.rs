@@ -3,7 +3,9 @@
 use super::document::{Contents, Document, Element};
 use super::payload::{OwnedPayload, Payload};
 use super::piece::file_name;
+use super::units;
 use crate::Result;
+use crate::config::Config;
 use crate::format::{Footprint, Part, PartPiece};
 use keystep_core::mesh::TryGrow;
 use serde::{Deserialize, Serialize};
@@ -38,12 +40,12 @@ impl Listed {
 
 impl Listing {
     /// With what belongs to no piece.
-    pub fn of_whole_mesh(part: Part<'_>) -> Result<Self> {
-        let field_data = part.mesh.own_fields().map(|field| Payload::of_whole(field).to_owned());
+    pub fn of_whole_mesh(part: Part<'_>, config: &Config) -> Result<Self> {
+        let field_data = units::field_data(part.mesh.own_fields(), config);
         Ok(Self {
             pieces: Vec::new(),
             empty_blocks: part.layout.empty_blocks.clone(),
-            field_data: field_data.collect::<Result<_>>()?,
+            field_data: field_data.iter().map(Payload::to_owned).collect::<Result<_>>()?,
         })
     }
 

@@ -2,7 +2,7 @@
 //!
 //! A rank's patches of one `likeness` are `joined` into larger ones, and its `listing` tells rank 0
 //! of its files. `piece`, `joined`, `blocks` and `amr` each build a `document`: a tree of elements
-//! whose leaves are `payload`s. Writing it streams those through `appended`.
+//! whose leaves are `payload`s, with their `units`. Writing it streams those through `appended`.
 //!
 //! For Python, a step can also be `in_memory`: made from a mesh, or `read_back` from its files.
 
@@ -18,6 +18,7 @@ mod listing;
 mod payload;
 mod piece;
 mod read_back;
+mod units;
 
 pub use in_memory::StepInMemory;
 pub(crate) use read_back::read_images;
@@ -43,7 +44,7 @@ impl Format for Vtk {
     fn write_part(&self, part: Part<'_>, rank: usize, sink: &mut Sink<'_>) -> Result<Vec<u8>> {
         let config = sink.config;
         let mut listing =
-            if rank == 0 { Listing::of_whole_mesh(part)? } else { Listing::default() };
+            if rank == 0 { Listing::of_whole_mesh(part, config)? } else { Listing::default() };
         let mut write_piece = |listed: Listed, document: Document<'_>| -> Result<()> {
             write(&listed.file, &document, sink)?;
             Ok(listing.pieces.try_push(listed)?)

@@ -11,6 +11,7 @@ use vtkio::xml::{DataArray, DataArrayFormat, ScalarType};
 pub(super) struct Payload<'a> {
     pub name: &'a str,
     pub traits: Traits<'a>,
+    pub units: Option<String>,
     pub scalar: ScalarType,
     pub components: usize,
     pub tuples: usize,
@@ -26,7 +27,24 @@ impl<'a> Payload<'a> {
     pub fn list(name: &'a str, scalar: Scalar, tuples: usize, content: Content<'a>) -> Self {
         let size = tuples * scalar.size();
         let scalar = scalar_type(scalar);
-        Self { name, traits: Traits::default(), scalar, components: 1, tuples, size, content }
+        let traits = Traits::default();
+        Self { name, traits, units: None, scalar, components: 1, tuples, size, content }
+    }
+
+    /// An array of one string.
+    pub fn of_text(name: &'a str, text: &str) -> Self {
+        let bytes = [text.as_bytes(), &[0]].concat();
+        let size = bytes.len();
+        Self {
+            traits: Traits { strings_a_tuple: 1, ..Traits::default() },
+            size,
+            ..Self::list(name, Scalar::U8, 1, Box::new(move |take| take(&bytes)))
+        }
+    }
+
+    /// Strings have none.
+    pub fn set_units(&mut self, units: Option<&str>) {
+        self.units = units.filter(|_| !self.traits.is_text()).map(String::from);
     }
 
     /// All of a field that is not on cells or points.
@@ -64,7 +82,8 @@ impl<'a> Payload<'a> {
         let scalar = field.arrays[0].scalar;
         let size = tuples * components * scalar.size();
         let scalar = scalar_type(scalar);
-        Self { name: field.name, traits: *field.traits, scalar, components, tuples, size, content }
+        let traits = *field.traits;
+        Self { name: field.name, traits, units: None, scalar, components, tuples, size, content }
     }
 
     fn of_strings(field: Field<'a>, shape: [usize; 3], boxes: Selection) -> Self {
@@ -88,6 +107,7 @@ impl<'a> Payload<'a> {
         Self {
             name: field.name,
             traits: *field.traits,
+            units: None,
             scalar: ScalarType::UInt8,
             components,
             tuples,
@@ -107,6 +127,7 @@ impl<'a> Payload<'a> {
             is_id,
             component_names: component_names.into(),
             strings_a_tuple,
+            units: self.units.clone(),
             scalar: self.scalar,
             components: self.components,
             tuples: self.tuples,
@@ -126,7 +147,10 @@ impl<'a> Payload<'a> {
         if self.traits.is_id {
             element = element.with("IdType", 1);
         }
-        element
+        element.holding(self.units.as_deref().map(|units| {
+            let key = Element::new("InformationKey").with("name", super::units::KEY);
+            key.with("location", "vtkDataArray").with_text(units)
+        }))
     }
 
     fn data_array(&self, offset: u64) -> Element {
@@ -186,6 +210,7 @@ pub(super) struct OwnedPayload {
     is_id: bool,
     component_names: String,
     strings_a_tuple: usize,
+    units: Option<String>,
     scalar: ScalarType,
     components: usize,
     tuples: usize,
@@ -199,6 +224,7 @@ impl OwnedPayload {
         Payload {
             name: &self.name,
             traits: Traits { attributes, is_id, component_names, strings_a_tuple },
+            units: self.units.clone(),
             scalar,
             components,
             tuples,

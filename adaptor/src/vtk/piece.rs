@@ -1,9 +1,9 @@
 //! One piece as a VTK XML file, without its ghost cells.
 
 use super::appended::Content;
-use super::cells;
 use super::document::{Base, Contents, Document, Element, Section, SectionKind};
 use super::payload::{Payload, Selection};
+use super::{cells, units};
 use crate::config::Config;
 use crate::format::{Footprint, PartPiece};
 use crate::text::spaced;
@@ -69,19 +69,23 @@ pub(super) fn document<'a>(own: PartPiece<'a>, config: &Config) -> crate::Result
             sections.extend(cells::sections(piece, &cells)?);
         }
     }
-    Ok(assemble(piece, *own.footprint, sections))
+    Ok(assemble(piece, *own.footprint, sections, config))
 }
 
 /// With the kind and the field data of `piece`.
 pub(super) fn assemble<'a>(
     piece: PieceView<'a>,
     footprint: Footprint,
-    sections: Vec<Section<'a>>,
+    mut sections: Vec<Section<'a>>,
+    config: &Config,
 ) -> Document<'a> {
+    for section in &mut sections {
+        units::label(section, config);
+    }
     Document {
         version: VERSION,
         data_set: Box::new(move || data_set(piece, &footprint)),
-        field_data: piece.parts(Role::Whole).map(Payload::of_whole).collect(),
+        field_data: units::field_data(piece.parts(Role::Whole), config),
         contents: Contents::Piece { extent: extent(piece, &footprint), sections },
     }
 }

@@ -5,12 +5,13 @@
 
 use super::in_memory::{ArrayInMemory, PieceInMemory, StepInMemory};
 use super::piece::GHOSTS;
-use super::{Vtk, appended};
+use super::{Vtk, appended, units};
 use crate::directory::disk;
 use crate::format::Format;
 use crate::{ErrorKind, Result};
 use quick_xml::events::{BytesStart, Event};
 use serde::Deserialize;
+use std::collections::BTreeMap;
 use std::path::Path;
 use vtkio::{model, xml};
 
@@ -36,8 +37,24 @@ struct Image {
     origin: Vec<f64>,
     #[serde(rename = "@Spacing")]
     spacing: Vec<f64>,
+    #[serde(rename = "FieldData", default)]
+    field_data: FieldData,
     #[serde(rename = "Piece")]
     piece: xml::Piece,
+}
+
+#[derive(Default, Deserialize)]
+struct FieldData {
+    #[serde(rename = "Array", default)]
+    strings: Vec<Strings>,
+}
+
+#[derive(Deserialize)]
+struct Strings {
+    #[serde(rename = "@Name")]
+    name: String,
+    #[serde(rename = "@offset")]
+    offset: usize,
 }
 
 /// `list` is the step's `.vthb` or `.vtm` file. It reads the named arrays, or else all. A piece of
@@ -71,11 +88,34 @@ fn split(file: &[u8]) -> Parsed<(String, &[u8])> {
     Ok((String::from_utf8([head, END].concat())?, data))
 }
 
+fn attribute(element: &BytesStart<'_>, name: &str) -> Parsed<Option<String>> {
+    let found = element.try_get_attribute(name)?.map(|found| found.unescape_value());
+    Ok(found.transpose()?.map(String::from))
+}
+
+/// By the names of their arrays. vtkio passes over information keys.
+fn units_in(text: &str) -> Parsed<BTreeMap<String, String>> {
+    let mut found = BTreeMap::new();
+    if !text.contains(units::KEY) {
+        return Ok(found);
+    }
+    let mut reader = quick_xml::Reader::from_str(text);
+    let mut array = None;
+    loop {
+        match reader.read_event()? {
+            Event::Start(key) if attribute(&key, "name")?.as_deref() == Some(units::KEY) => {
+                let label = reader.read_text(key.name())?;
+                let label = quick_xml::escape::unescape(&label)?.into_owned();
+                found.extend(array.take().map(|array| (array, label)));
+            }
+            Event::Start(element) => array = attribute(&element, "Name")?,
+            Event::Eof => return Ok(found),
+            _ => {}
+        }
+    }
+}
+
 fn listed_pieces(text: &str) -> Parsed<Vec<PieceInMemory>> {
-    let attribute = |element: &BytesStart<'_>, name: &str| -> Parsed<Option<String>> {
-        let found = element.try_get_attribute(name)?.map(|found| found.unescape_value());
-        Ok(found.transpose()?.map(String::from))
-    };
     let mut reader = quick_xml::Reader::from_str(text);
     let mut pieces = Vec::new();
     let mut level = None;
@@ -112,6 +152,18 @@ fn read_image(
     piece.origin = image.origin[..].try_into()?;
     piece.spacing = Some(image.spacing[..].try_into()?);
 
+    for Strings { name, offset } in image.field_data.strings {
+        if name == units::OF_LENGTH || name == units::OF_TIME {
+            let start = step.bytes.len();
+            let stored = data.get(offset..).unwrap_or_default();
+            appended::size_of_small(stored, compressor)
+                .and_then(|size| appended::decode(stored, compressor, size, &mut step.bytes))
+                .ok_or_else(|| format!("its array {name:?} is damaged"))?;
+            let text = ArrayInMemory::of_text(name, start..step.bytes.len());
+            piece.sections.entry("FieldData").or_default().push(text);
+        }
+    }
+    let units = units_in(head)?;
     let sections = [
         ("CellData", image.piece.cell_data, piece.cells.map(|count| count.max(1))),
         ("PointData", image.piece.point_data, piece.cells.map(|count| count + 1)),
@@ -135,6 +187,7 @@ fn read_image(
                 })
                 .ok_or_else(|| format!("its array {:?} is damaged", array.name))?;
             piece.sections.entry(section).or_default().push(ArrayInMemory {
+                units: units.get(&array.name).cloned(),
                 name: array.name,
                 scalar: array.scalar_type,
                 components,

@@ -128,8 +128,11 @@ impl<'m> Source<'m> {
                 let fill = in_type(fill, array.scalar);
                 places.after(number * CHUNK).load(&array, parts);
                 for (is_fill, &part) in are_fills.iter_mut().zip(&*parts) {
-                    *is_fill =
-                        if needs_all { *is_fill & (part == fill) } else { *is_fill | (part == fill) };
+                    *is_fill = if needs_all {
+                        *is_fill & (part == fill)
+                    } else {
+                        *is_fill | (part == fill)
+                    };
                 }
             };
             match self.component {

@@ -30,7 +30,12 @@ pub struct FillSearch {
 
 impl FillSearch {
     /// Reads the quantity's cells once, or twice if an extreme looks like a mark.
-    pub fn look(&mut self, mesh: &Mesh<'_>, layout: &Layout, quantity: &Quantity) -> Option<Suspect> {
+    pub fn look(
+        &mut self,
+        mesh: &Mesh<'_>,
+        layout: &Layout,
+        quantity: &Quantity,
+    ) -> Option<Suspect> {
         let values = Values { mesh, layout, quantity };
         let ends = values.range_without([None; 2]);
         let marks = ends.map(|end| Some(end).filter(|&end| least_distance(end).is_some()));

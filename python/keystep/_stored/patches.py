@@ -1,6 +1,8 @@
 """The uniform pieces of a decoded step, as `Patch`es over NumPy arrays."""
 
 import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,16 @@ from .library import Json, bytes_of
 
 GHOSTS = "vtkGhostType"
 REFINED = 8
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StoredPatch(Patch):
+    """With the units that the run's config gave."""
+
+    units: Mapping[str, str]
+    """Of those fields that have any."""
+    length_units: str | None
+    time_units: str | None
 
 
 def patches_of(step: Json, block: memoryview) -> list[Patch]:
@@ -35,6 +47,7 @@ def _patch(piece: Json, block: memoryview, left_out: set[str]) -> Patch:
         "PointData": [count + 1 for count in reversed(cells)],
     }
     fields: dict[str, Any] = {}
+    units = {}
     for section, shape in shapes.items():
         for array in piece["sections"].get(section, []):
             name = array["name"]
@@ -46,7 +59,24 @@ def _patch(piece: Json, block: memoryview, left_out: set[str]) -> Patch:
                 values = _values(array, block, shape)
                 if name != GHOSTS or _hides_more_than_covered_cells(values):
                     fields[name] = values
-    return Patch(fields, tuple(piece["origin"]), tuple(piece["spacing"]), piece["level"])
+                if array.get("units"):
+                    units[name] = array["units"]
+    return StoredPatch(
+        fields,
+        tuple(piece["origin"]),
+        tuple(piece["spacing"]),
+        piece["level"],
+        units=units,
+        length_units=_text(piece, "length_units", block),
+        time_units=_text(piece, "time_units", block),
+    )
+
+
+def _text(piece: Json, name: str, block: memoryview) -> str | None:
+    for array in piece["sections"].get("FieldData", []):
+        if array["name"] == name and array.get("is_text"):
+            return bytes(bytes_of(array, block)).partition(b"\0")[0].decode(errors="replace")
+    return None
 
 
 def _values(array: Json, block: memoryview, shape: list[int]) -> Any:

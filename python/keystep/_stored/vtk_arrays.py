@@ -39,6 +39,8 @@ def copy_of(array: Json, block: memoryview) -> Vtk:
     content = bytes_of(array, block)
     copy = _strings(array, content) if array.get("is_text") else _numbers(array, content)
     copy.SetName(array["name"])
+    if "units" in array:
+        copy.GetInformation().Set(core.vtkDataArray.UNITS_LABEL(), array["units"])
     for component, name in enumerate(array.get("component_names", "").split("\0")):
         if name:
             copy.SetComponentName(component, name)

@@ -3,14 +3,15 @@
 The build copies this into the ParaView reader, so it must import nothing of Keystep's.
 """
 
+import json
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 from vtkmodules.util.misc import calldata_type
-from vtkmodules.vtkCommonCore import VTK_STRING
+from vtkmodules.vtkCommonCore import VTK_STRING, vtkDataArray, vtkStringArray
 from vtkmodules.vtkIOXML import vtkXMLMultiBlockDataReader, vtkXMLUniformGridAMRReader
 
 Vtk = Any
@@ -56,7 +57,47 @@ def read_step_file(path: Path, skipped: Collection[str], rank: int = 0, ranks: i
     reader.UpdatePiece(rank, ranks, 0)
     if errors:
         raise UnreadableStep(f"a file in {path.parent} is damaged: {errors[0]}")
-    return reader.GetOutputDataObject(0)
+    data = reader.GetOutputDataObject(0)
+    if is_plotfile(path):
+        _add_units(data, path / "units.json")
+    return data
+
+
+def _leaves_of(data: Vtk) -> Iterator[Vtk]:
+    walk = data.NewIterator()
+    walk.InitTraversal()
+    while not walk.IsDoneWithTraversal():
+        yield walk.GetCurrentDataObject()
+        walk.GoToNextItem()
+
+
+def _add_text(data: Vtk, name: str, text: str) -> None:
+    """To its field data."""
+    array = vtkStringArray()
+    array.SetName(name)
+    array.InsertNextValue(text)
+    data.GetFieldData().AddArray(array)
+
+
+def _add_units(amr: Vtk, path: Path) -> None:
+    """Gives a plotfile's data the units that VTK files carry themselves."""
+    try:
+        units = json.loads(path.read_bytes())
+        of_variables = dict(units["variables"])
+    except FileNotFoundError:
+        return
+    except (KeyError, TypeError, ValueError) as error:
+        raise UnreadableStep(f"{path} is damaged: {error}") from None
+    patches = list(_leaves_of(amr))
+    for cells in (patch.GetCellData() for patch in patches):
+        for array in map(cells.GetArray, range(cells.GetNumberOfArrays())):
+            name = array.GetName()
+            if label := of_variables.get(name) or of_variables.get(f"amrexvec_{name}_x"):
+                array.GetInformation().Set(vtkDataArray.UNITS_LABEL(), label)
+    for name in ("length_units", "time_units"):
+        if units.get(name):
+            for data in (amr, *patches):
+                _add_text(data, name, units[name])
 
 
 def _xml_reader(path: Path) -> Vtk:

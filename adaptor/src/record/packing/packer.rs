@@ -58,7 +58,8 @@ impl Packer {
 
     pub fn must_end_group_before(&self, values: &[f64]) -> bool {
         let is_left_out = |(series, value): (&Series, &f64)| series.order == 0 && !value.is_nan();
-        self.is_full() || (self.next_row.index > 0 && self.series.iter().zip(values).any(is_left_out))
+        self.is_full()
+            || (self.next_row.index > 0 && self.series.iter().zip(values).any(is_left_out))
     }
 
     fn is_full(&self) -> bool {
@@ -73,7 +74,8 @@ impl Packer {
             }
             self.write_orders(bytes);
         }
-        let is_trial = row.index as usize >= HIGHEST_ORDER && row.index.is_multiple_of(ROWS_A_TRIAL);
+        let is_trial =
+            row.index as usize >= HIGHEST_ORDER && row.index.is_multiple_of(ROWS_A_TRIAL);
         self.numbers.clear();
         for (series, &value) in self.series.iter_mut().zip(values) {
             if series.order > 0 {

@@ -39,6 +39,7 @@ pub struct Element {
     #[serde(flatten)]
     base: Option<Box<Base>>,
     /// Each name starts with "@", which tells the serializer that it is an attribute.
+    /// But "$text", which comes last, is what the element holds.
     #[serde(flatten, serialize_with = "write_attributes")]
     attributes: Vec<(String, String)>,
     #[serde(flatten, serialize_with = "write_children")]
@@ -59,6 +60,11 @@ impl Element {
         self
     }
 
+    pub fn with_text(mut self, text: &str) -> Self {
+        self.attributes.push(("$text".into(), text.into()));
+        self
+    }
+
     pub fn holding(mut self, children: impl IntoIterator<Item = Self>) -> Self {
         self.children.extend(children);
         self
@@ -67,20 +73,25 @@ impl Element {
     /// Nothing if anything has been added to it.
     pub fn as_vtkio_array(&self) -> Option<&xml::DataArray> {
         match self.base.as_deref() {
-            Some(Base::DataArray(array)) if self.attributes.is_empty() => Some(array),
+            Some(Base::DataArray(array))
+                if self.attributes.is_empty() && self.children.is_empty() =>
+            {
+                Some(array)
+            }
             _ => None,
         }
     }
 
-    /// With each tag on a line.
+    /// With each tag on a line, but for those around a text.
     pub fn to_text(&self) -> io::Result<String> {
         let compact =
             quick_xml::se::to_string_with_root(self.name, self).map_err(io::Error::other)?;
         let mut text = String::with_capacity(compact.len() + compact.len() / 16);
         // The serializer escapes markup in names, but leaves control characters as they are.
-        for character in compact.chars() {
+        let mut characters = compact.chars().peekable();
+        while let Some(character) = characters.next() {
             match character {
-                '>' => text.push_str(">\n"),
+                '>' if characters.peek().is_none_or(|&next| next == '<') => text.push_str(">\n"),
                 // A reader would turn these into spaces.
                 '\t' | '\n' | '\r' => {
                     write!(text, "&#{};", u32::from(character)).map_err(io::Error::other)?;
