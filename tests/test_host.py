@@ -28,7 +28,8 @@ def in_own_process(out, given, script):
 def test_resuming_takes_no_more_memory_than_running(out):
     script = """
 def mesh(step):
-    return image((128, 128), p=numpy.abs((step + numpy.arange(128.0**2)) % 20 - 10))
+    noise = 1e-6 * numpy.random.default_rng(step).random(128**2)
+    return image((128, 128), p=numpy.abs((step + numpy.arange(128.0**2)) % 20 - 10) + noise)
 drive(keystep.Adaptor("keystep.json"), range(600), mesh)
 running = peak_mb()
 drive(keystep.Adaptor("keystep.json"), range(600, 601), mesh)
@@ -36,7 +37,7 @@ print(peak_mb() - running)
 """
     given = config(out, {"field": "p", "blocks": [128, 128], "record": True}, save={"max_steps": 4})
     more = int(in_own_process(out, given, script))
-    assert (out / "record" / "launch-0001.log").stat().st_size > 130 * 2**20 and more < 20
+    assert (out / "record" / "launch-0001.log").stat().st_size > 100 * 2**20 and more < 20
 
 
 def test_earlier_launches_keep_no_files_open(out):

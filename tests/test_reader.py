@@ -204,3 +204,16 @@ with open("found", "w") as found:
     assert sorted(map(int, shares)) == [64, 128, 128]
     whole = integrals(at(simple.OpenDataFile(str(out / "run.keystep")), 2))
     assert float(total) == pytest.approx(whole["p"])
+
+
+@pytest.mark.parametrize("sections", [{}, keeping(), PLOTFILE], ids=["vtk", "history", "plotfile"])
+def test_units_reach_the_arrays_the_axes_and_the_time(simple, out, sections):
+    units = {"fields": {"p": {"units": "Pa"}}, "length_units": "µm", "time_units": "fs"}
+    solve(out, sections=sections | units, end=4)
+    reader = simple.OpenDataFile(str(out / "run.keystep"))
+    data = at(reader, times_of(reader)[1])
+    pressures = data.GetDataSet(1, 0).GetCellData().GetArray("p")
+    assert pressures.GetInformation().Get(pressures.UNITS_LABEL()) == "Pa"
+    assert (told(data, "AxisTitleForY"), told(data, "time_units")) == ("Y (µm)", "fs")
+    assert reader.GetProperty("TimeLabelAnnotation").GetElement(0) == "Time (fs)"
+    simple.Delete(reader)

@@ -85,6 +85,79 @@ fn a_cut_costs_what_follows_it_and_a_flipped_bit_one_entry() {
     }
 }
 
+/// Several groups of rows, with a retried step, and a series that is empty at first.
+fn write_long_run(directory: &Path) -> Vec<[f64; 2]> {
+    let mut run = start(directory, json!([{"field": "p", "blocks": [2], "skip_nan": true}]));
+    let cycles = (0..300).chain(299..700);
+    let mut given = vec![[0.0; 2]; 700];
+    for (call, cycle) in cycles.enumerate() {
+        let wave = (call as f64 / 50.0).sin();
+        given[cycle] = [wave, if cycle < 90 { f64::NAN } else { wave.exp() }];
+        step(&mut run, &row_of_patches(1, 2, &given[cycle]), cycle as i64);
+    }
+    given
+}
+
+/// Returns the steps that have lost their values, and the faults. The others must be exact.
+fn gaps_and_faults(directory: &Path, given: &[[f64; 2]]) -> (Vec<usize>, String) {
+    let record = Record::open(directory).unwrap().unwrap();
+    let mut rows = record.rows();
+    let mut gaps = Vec::new();
+    // Back and forth, as any step may be asked for.
+    for step in (0..record.steps.len()).map(|nth| nth ^ 2) {
+        match rows.get(step as u64).unwrap() {
+            [first, _] if first.is_nan() => gaps.push(step),
+            found => assert_eq!(format!("{found:?}"), format!("{:?}", given[step])),
+        }
+    }
+    gaps.sort();
+    (gaps, record.ledger.faults.iter().map(|fault| fault.message.as_str()).collect())
+}
+
+fn is_step(entry: &[u8]) -> bool {
+    entry[0] == 5
+}
+
+#[test]
+fn a_damaged_spot_of_any_length_costs_only_the_steps_that_it_hit() {
+    let directory = tempfile::tempdir().unwrap();
+    let given = write_long_run(directory.path());
+    let path = directory.path().join("record/launch-0001.log");
+    let log = entries(&fs::read(&path).unwrap());
+    let steps_before = |entry: usize| log[..entry].iter().filter(|entry| is_step(entry)).count();
+    for seed in 0..100 {
+        let mut random = StdRng::seed_from_u64(seed);
+        let length = *[1, 2, 20, 300].choose(&mut random).unwrap();
+        let first = random.random_range(1..log.len() - length - 20);
+        let calls = steps_before(first)..steps_before(first + length);
+        if calls.start == 300 || calls.end == 300 {
+            continue; // It parts the two tries of the retried step.
+        }
+        let mut changed = log.clone();
+        changed[first..][..length].iter_mut().for_each(|entry| entry.fill(0));
+        fs::write(&path, changed.concat()).unwrap();
+        let hit = calls.filter(|&call| call != 299).map(|call| call - usize::from(call > 299));
+        let (gaps, faults) = gaps_and_faults(directory.path(), &given);
+        assert_eq!(gaps, Vec::from_iter(hit), "seed {seed}");
+        assert!(faults.contains("is damaged") && !faults.contains("cannot unpack"));
+    }
+}
+
+#[test]
+fn the_steps_between_two_spots_in_one_group_are_gaps_and_are_told() {
+    let directory = tempfile::tempdir().unwrap();
+    let given = write_long_run(directory.path());
+    let path = directory.path().join("record/launch-0001.log");
+    let mut log = entries(&fs::read(&path).unwrap());
+    for step in log.iter_mut().filter(|entry| is_step(entry)).skip(20).step_by(10).take(2) {
+        step[10] ^= 1;
+    }
+    fs::write(&path, log.concat()).unwrap();
+    let (gaps, faults) = gaps_and_faults(directory.path(), &given);
+    assert_eq!(gaps, Vec::from_iter(20..=30));
+    assert!(faults.contains("cannot unpack the values of 9 steps"), "{faults}");
+}
+
 fn entries(mut log: &[u8]) -> Vec<Vec<u8>> {
     let size = |log: &[u8]| 16 + u32::from_le_bytes(log[4..8].try_into().unwrap()) as usize;
     std::iter::from_fn(|| (!log.is_empty()).then(|| log.split_off(..size(log)).unwrap().to_vec()))

@@ -208,7 +208,15 @@ fn folded(name: &str) -> String {
 }
 
 fn without_unit(name: &str) -> &str {
-    name.rfind(['(', '[']).filter(|_| name.ends_with([')', ']'])).map_or(name, |at| &name[..at])
+    // A unit may have brackets of its own, as in "mu (kg/(m s))".
+    let mut depth = 0;
+    for (at, letter) in name.char_indices().rev() {
+        depth += i32::from(matches!(letter, ')' | ']')) - i32::from(matches!(letter, '(' | '['));
+        if depth <= 0 {
+            return if name.ends_with([')', ']']) { &name[..at] } else { name };
+        }
+    }
+    name
 }
 
 /// A code page cannot be told from its bytes, but it leaves the ASCII letters readable.
