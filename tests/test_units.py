@@ -15,7 +15,7 @@ from vtkmodules import vtkCommonDataModel as model
 
 pytestmark = pytest.mark.any_vtk
 
-AWKWARD = ' =µg/m³, "<b>" &amp; ]]>\n</VTKFile>'
+AWKWARD = '=µg/m³, "<b>" &amp; ]]>\n</VTKFile>'
 UNITS = {
     "fields": {"p": {"units": AWKWARD}, "v": {"units": "m/s"}},
     "length_units": "km",

@@ -3,6 +3,7 @@
 //! A step's values are a *row*, and rows come in *groups* that stand alone. Of each value a row
 //! keeps a difference along time of its 64 bits, taken as a whole number. The smoother the series,
 //! the higher the order of difference that pays, and the fewer bits `numbers` needs for it.
+//! A series that is empty, or a copy of another, is left out.
 //!
 //! Such differences can be undone in both directions, so a group ends with the differences that its
 //! series have come to. The rows before a damaged spot follow from the group's start and those after
@@ -37,6 +38,38 @@ impl Row {
     }
 }
 
+/// How one group keeps a series.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Keeping {
+    /// It has only gaps.
+    #[default]
+    Empty,
+    /// It has the bits of the series with this index, which is kept as differences.
+    CopyOf(usize),
+    /// Of this order.
+    Differences(usize),
+}
+
+impl Keeping {
+    /// Zero if the rows have nothing of the series.
+    fn order(self) -> usize {
+        if let Self::Differences(order) = self { order } else { 0 }
+    }
+
+    fn code(self) -> u64 {
+        if let Self::CopyOf(original) = self { !(original as u64) } else { self.order() as u64 }
+    }
+
+    /// For the series with this index. Nothing if the code cannot be right.
+    fn of_code(code: u64, index: usize) -> Option<Self> {
+        match code as usize {
+            0 => Some(Self::Empty),
+            order @ 1..=HIGHEST_ORDER => Some(Self::Differences(order)),
+            code => (!code < index).then_some(Self::CopyOf(!code)),
+        }
+    }
+}
+
 /// A series' newest bits, then their first difference, their second, and so on.
 type Differences = [u64; HIGHEST_ORDER];
 
@@ -45,7 +78,8 @@ mod tests {
     use super::*;
     use rand::prelude::*;
 
-    /// Smooth, steady, noisy, single precision, any bits at all, empty, and coming and going.
+    /// Smooth, steady, noisy, single precision, any bits at all, empty, coming and going, and
+    /// a copy for a while.
     fn row_at(step: usize, random: &mut StdRng) -> Vec<f64> {
         let wave = (step as f64 / 300.0).sin();
         let wild = [0.0, -0.0, f64::MAX, f64::MIN, 5e-324, f64::from_bits(random.random())];
@@ -57,6 +91,7 @@ mod tests {
             *wild.choose(random).unwrap(),
             f64::NAN,
             if step % 200 > 70 { wave } else { f64::NAN },
+            if step < 1500 { wave } else { -wave },
         ]
     }
 
@@ -67,7 +102,7 @@ mod tests {
     #[test]
     fn every_row_comes_back_from_its_groups_start_and_from_its_end() {
         let mut random = StdRng::seed_from_u64(0);
-        let mut packer = Packer::new(7).unwrap();
+        let mut packer = Packer::new(8).unwrap();
         let mut group: Vec<(Vec<f64>, Vec<u8>)> = Vec::new();
         let mut rows_checked = 0;
         for step in 0..2000 {
@@ -75,9 +110,9 @@ mod tests {
             if packer.must_end_group_before(&values) {
                 let (end, mut bytes) = (packer.next_row(), Vec::new());
                 packer.end_group(&mut bytes);
-                let mut backward = Unpacker::new(7).unwrap();
+                let mut backward = Unpacker::new(8).unwrap();
                 backward.start_at_end(end, &bytes).unwrap();
-                let mut forward = Unpacker::new(7).unwrap();
+                let mut forward = Unpacker::new(8).unwrap();
                 let after_damage = random.random_range(1..=group.len());
                 for (_, bytes) in group[after_damage..].iter().rev() {
                     backward.step_back(bytes).unwrap();

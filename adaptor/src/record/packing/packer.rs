@@ -1,7 +1,7 @@
-//! Turns rows into bytes, and chooses each series' order of difference for a group by the one before.
+//! Turns rows into bytes, and chooses how a group keeps each series by the group before.
 
 use super::numbers::{self, MOST_BYTES_A_NUMBER, length_of, zigzag};
-use super::{Differences, HIGHEST_ORDER, Row};
+use super::{Differences, HIGHEST_ORDER, Keeping, Row};
 use crate::Result;
 use crate::host::memory::try_filled;
 
@@ -14,7 +14,7 @@ const ROWS_A_TRIAL: u32 = 4;
 pub struct Packer {
     series: Vec<Series>,
     next_row: Row,
-    /// A series that gets its first value cuts a group short. The next group then leaves out none,
+    /// A series that stops being empty or a copy cuts a group short. The next then leaves out none,
     /// or a front that reaches a new block at each step would end a group at each step.
     leaves_none_out: bool,
     /// The list that is being written.
@@ -26,8 +26,7 @@ struct Series {
     differences: Differences,
     /// What each order, from 1, would have taken in this group's trials.
     trial_bits: [u16; HIGHEST_ORDER],
-    /// Zero if the group leaves the series out.
-    order: u8,
+    keeping: Keeping,
     has_had_value: bool,
 }
 
@@ -57,9 +56,13 @@ impl Packer {
     }
 
     pub fn must_end_group_before(&self, values: &[f64]) -> bool {
-        let is_left_out = |(series, value): (&Series, &f64)| series.order == 0 && !value.is_nan();
+        let is_misjudged = |(index, series): (usize, &Series)| match series.keeping {
+            Keeping::Empty => !values[index].is_nan(),
+            Keeping::CopyOf(original) => values[index].to_bits() != values[original].to_bits(),
+            Keeping::Differences(_) => false,
+        };
         self.is_full()
-            || (self.next_row.index > 0 && self.series.iter().zip(values).any(is_left_out))
+            || (self.next_row.index > 0 && self.series.iter().enumerate().any(is_misjudged))
     }
 
     fn is_full(&self) -> bool {
@@ -69,17 +72,18 @@ impl Packer {
     pub fn pack(&mut self, values: &[f64], bytes: &mut Vec<u8>) {
         let row = self.next_row;
         if row.index == 0 {
-            for (series, value) in self.series.iter_mut().zip(values) {
-                series.begin_group(self.leaves_none_out || !value.is_nan());
-            }
-            self.write_orders(bytes);
+            self.begin_group(values);
+            self.write_layout(bytes);
         }
         let is_trial =
             row.index as usize >= HIGHEST_ORDER && row.index.is_multiple_of(ROWS_A_TRIAL);
         self.numbers.clear();
         for (series, &value) in self.series.iter_mut().zip(values) {
-            if series.order > 0 {
-                self.numbers.push(series.take(value, row, is_trial));
+            if series.keeping != Keeping::Empty {
+                let of_order = series.take(value, row, is_trial);
+                if let Keeping::Differences(order) = series.keeping {
+                    self.numbers.push(of_order[row.depth(order)]);
+                }
             }
         }
         numbers::write(&self.numbers, bytes);
@@ -87,9 +91,9 @@ impl Packer {
     }
 
     pub fn end_group(&mut self, bytes: &mut Vec<u8>) {
-        self.write_orders(bytes);
+        self.write_layout(bytes);
         for level in 0..HIGHEST_ORDER {
-            let reaching = self.series.iter().filter(|series| usize::from(series.order) > level);
+            let reaching = self.series.iter().filter(|series| series.keeping.order() > level);
             self.numbers.clear();
             self.numbers.extend(reaching.map(|series| series.differences[level]));
             numbers::write(&self.numbers, bytes);
@@ -98,24 +102,57 @@ impl Packer {
         self.next_row = Row { group: self.next_row.group + 1, index: 0 };
     }
 
-    fn write_orders(&mut self, bytes: &mut Vec<u8>) {
+    fn begin_group(&mut self, values: &[f64]) {
+        for (series, value) in self.series.iter_mut().zip(values) {
+            let is_kept = self.leaves_none_out || series.has_had_value || !value.is_nan();
+            series.keeping = if is_kept {
+                Keeping::Differences(series.cheapest_order())
+            } else {
+                Keeping::Empty
+            };
+        }
+        if !self.leaves_none_out {
+            self.find_copies(values);
+        }
+        for series in &mut self.series {
+            series.differences = Differences::default();
+            series.trial_bits = Default::default();
+        }
+    }
+
+    /// Blocks that share one cell, as across a mesh that is one cell thick, have the same series.
+    /// Steady series are not taken for copies, as they cost one bit and may be about to part.
+    fn find_copies(&mut self, values: &[f64]) {
+        let Self { series, numbers: moving, .. } = self;
+        moving.clear();
+        moving.extend((0..).zip(&*series).filter(|(_, one)| one.trial_bits[0] > 0).map(|(i, _)| i));
+        let recent = |one: &Series, index: usize| (values[index].to_bits(), one.differences);
+        moving.sort_unstable_by_key(|&i| (recent(&series[i as usize], i as usize), i));
+        let Some(mut original) = moving.first().map(|&index| index as usize) else { return };
+        for index in moving[1..].iter().map(|&index| index as usize) {
+            if recent(&series[index], index) == recent(&series[original], original) {
+                series[index].keeping = Keeping::CopyOf(original);
+            } else {
+                original = index;
+            }
+        }
+    }
+
+    fn write_layout(&mut self, bytes: &mut Vec<u8>) {
         self.numbers.clear();
-        self.numbers.extend(self.series.iter().map(|series| u64::from(series.order)));
+        self.numbers.extend(self.series.iter().map(|series| series.keeping.code()));
         numbers::write(&self.numbers, bytes);
     }
 }
 
 impl Series {
-    fn begin_group(&mut self, is_needed: bool) {
-        let cheapest = (1..).zip(self.trial_bits).min_by_key(|&(_, bits)| bits);
-        let is_kept = is_needed || self.has_had_value;
-        let order = cheapest.filter(|_| is_kept).map_or(0, |(order, _)| order);
-        *self = Self { order, has_had_value: self.has_had_value, ..Self::default() };
+    fn cheapest_order(&self) -> usize {
+        (1..).zip(self.trial_bits).min_by_key(|&(_, bits)| bits).map_or(1, |(order, _)| order)
     }
 
-    /// Returns the difference that the row keeps.
+    /// Returns the value's differences of all orders, from 0.
     #[inline]
-    fn take(&mut self, value: f64, row: Row, is_trial: bool) -> u64 {
+    fn take(&mut self, value: f64, row: Row, is_trial: bool) -> [u64; HIGHEST_ORDER + 1] {
         self.has_had_value |= !value.is_nan();
         let mut of_order = [value.to_bits(); HIGHEST_ORDER + 1];
         for level in 0..HIGHEST_ORDER {
@@ -128,6 +165,6 @@ impl Series {
                 *bits += length_of(zigzag(difference)) as u16;
             }
         }
-        of_order[row.depth(self.order.into())]
+        of_order
     }
 }

@@ -1,7 +1,7 @@
 //! Goes through the rows of one group, forward or back. Each method gives nothing if the bytes are
 //! not what a packer wrote.
 
-use super::{Differences, HIGHEST_ORDER, Row, numbers};
+use super::{Differences, HIGHEST_ORDER, Keeping, Row, numbers};
 use crate::Result;
 use crate::host::memory::try_filled;
 
@@ -16,8 +16,7 @@ pub struct Unpacker {
 #[derive(Clone, Default)]
 struct Series {
     differences: Differences,
-    /// Zero if the group leaves the series out.
-    order: usize,
+    keeping: Keeping,
 }
 
 impl Unpacker {
@@ -37,7 +36,7 @@ impl Unpacker {
 
     /// `end` is the row that would have come next.
     pub fn start_at_end(&mut self, end: Row, mut bytes: &[u8]) -> Option<()> {
-        self.read_orders(&mut bytes)?;
+        self.read_layout(&mut bytes)?;
         for level in 0..HIGHEST_ORDER {
             for (series, number) in self.read_for_orders_above(level, &mut bytes)? {
                 series.differences[level] = number;
@@ -51,10 +50,12 @@ impl Unpacker {
     pub fn step_on(&mut self, mut bytes: &[u8]) -> Option<()> {
         let row = self.next_row;
         if row.index == 0 {
-            self.read_orders(&mut bytes)?;
+            self.read_layout(&mut bytes)?;
         }
         for (series, mut higher) in self.read_for_orders_above(0, &mut bytes)? {
-            for difference in series.differences[..row.depth(series.order)].iter_mut().rev() {
+            for difference in
+                series.differences[..row.depth(series.keeping.order())].iter_mut().rev()
+            {
                 *difference = difference.wrapping_add(higher);
                 higher = *difference;
             }
@@ -67,7 +68,9 @@ impl Unpacker {
     pub fn step_back(&mut self, mut bytes: &[u8]) -> Option<()> {
         let row = Row { index: self.next_row.index.checked_sub(1)?, ..self.next_row };
         for (series, mut higher) in self.read_for_orders_above(0, &mut bytes)? {
-            for difference in series.differences[..row.depth(series.order)].iter_mut().rev() {
+            for difference in
+                series.differences[..row.depth(series.keeping.order())].iter_mut().rev()
+            {
                 (*difference, higher) = (difference.wrapping_sub(higher), *difference);
             }
         }
@@ -77,17 +80,17 @@ impl Unpacker {
 
     /// Of the newest row.
     pub fn values(&self) -> impl Iterator<Item = f64> {
-        self.series.iter().map(|series| match series.order {
-            0 => f64::NAN,
-            _ => f64::from_bits(series.differences[0]),
+        self.series.iter().map(|series| match series.keeping {
+            Keeping::Empty => f64::NAN,
+            Keeping::CopyOf(original) => f64::from_bits(self.series[original].differences[0]),
+            Keeping::Differences(_) => f64::from_bits(series.differences[0]),
         })
     }
 
-    fn read_orders(&mut self, bytes: &mut &[u8]) -> Option<()> {
+    fn read_layout(&mut self, bytes: &mut &[u8]) -> Option<()> {
         numbers::read(bytes, &mut self.numbers)?;
-        for (series, &order) in self.series.iter_mut().zip(&self.numbers) {
-            let order = (order <= HIGHEST_ORDER as u64).then_some(order as usize)?;
-            *series = Series { order, ..Series::default() };
+        for (index, (series, &code)) in self.series.iter_mut().zip(&self.numbers).enumerate() {
+            *series = Series { keeping: Keeping::of_code(code, index)?, ..Series::default() };
         }
         Some(())
     }
@@ -98,9 +101,9 @@ impl Unpacker {
         level: usize,
         bytes: &mut &[u8],
     ) -> Option<impl Iterator<Item = (&mut Series, u64)> + use<'_>> {
-        let count = self.series.iter().filter(|series| series.order > level).count();
+        let count = self.series.iter().filter(|series| series.keeping.order() > level).count();
         numbers::read(bytes, &mut self.numbers[..count])?;
-        let reaching = self.series.iter_mut().filter(move |series| series.order > level);
+        let reaching = self.series.iter_mut().filter(move |series| series.keeping.order() > level);
         Some(reaching.zip(self.numbers.iter().copied()))
     }
 }
