@@ -12,8 +12,6 @@ from test_python_ranks import launch
 from vtkmodules import vtkCommonDataModel as model
 from vtkmodules.util.numpy_support import numpy_to_vtk
 
-pytestmark = pytest.mark.any_vtk
-
 SIDE = 16
 Y, X = np.indices((SIDE, SIDE))
 LAND = (X - 5) ** 2 + (Y - 8) ** 2 < 12

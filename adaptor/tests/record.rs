@@ -202,9 +202,10 @@ fn made_up_entries_with_right_checksums_never_panic() {
 fn change(part: &mut [u8], has_checksum: bool, random: &mut StdRng) {
     let end = part.len() - 8;
     let digits: Vec<_> = (8..end).filter(|&at| part[at].is_ascii_digit()).collect();
-    let word = 8 * random.random_range(1..end / 8);
+    let word = 8 * random.random_range(1..(end / 8).max(2));
     match digits.choose(random) {
         Some(&at) if random.random_bool(0.7) => part[at] = random.random_range(b'0'..=b'9'),
+        _ if random.random_bool(0.3) => part[random.random_range(8..end)] = random.random(),
         _ => part[word..word + 8].copy_from_slice(
             &[0, 1, 7, 39, 1 << 40, u64::MAX].choose(random).unwrap().to_le_bytes(),
         ),
