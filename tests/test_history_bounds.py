@@ -140,7 +140,7 @@ def test_no_value_near_the_fill_comes_back_as_it(out, bound):
 def test_a_fill_that_nobody_named_is_one_fault_whose_advice_works(out, fill):
     frames = sea(fill, steps=8)
     (fault,) = keep(out, frames)
-    assert fault_kinds(out) == ["history-fill:p"]
+    assert fault_kinds(out) == ["fill:p"]
     advice = json.loads("{" + fault[fault.index('"fields"') :] + "}")
     assert keep(out / "named", frames, **advice) == []
     assert errors(out / "named", frames).max() <= 0.01
@@ -244,7 +244,7 @@ def test_the_range_and_the_search_for_a_fill_go_over_all_ranks(out, tmp_path):
     (tmp_path / "keystep.json").write_text(json.dumps(config(out, QUIET, history=True)))
     run(sys.executable, "-c", ON_RANKS, ranks=3, cwd=tmp_path)
     assert_just_under(stated(out), 1e-3 * np.ptp(frames, axis=(1, 2)))
-    assert fault_kinds(out) == ["history-fill:q"]
+    assert fault_kinds(out) == ["fill:q"]
     stored = keystep.open(out)
     for name in ("p", "late"):
         read = np.concatenate([patch.fields[name] for patch in stored.patches(5)])

@@ -204,7 +204,7 @@ fn report_unnamed_fill(field: &str, suspect: Suspect, faults: &Inbox) {
     faults.report_now(&format!("fill:{field}"), || {
         format!(
             "the field {field:?} holds {value:?} where its other values lie between {low:.3e} and {high:.3e}, \
-             and that swamps its means. If it marks cells without data, set \"fields\".{field:?}.\"fill\" to it"
+             and that swamps its means. If it marks cells without data, give the config \"fields\": {{{field:?}: {{\"fill\": {value:?}}}}}"
         )
     });
 }

@@ -71,7 +71,7 @@ pub use blocks::Blocks;
 pub use plan::Plan;
 pub use reducer::Reducer;
 pub use sums::{Sums, merge_sums};
-pub use unnamed_fill::{FillSearch, Suspect};
+pub use unnamed_fill::{FillSearch, Suspect, least_widening};
 
 /// The number that a response takes from each cell.
 #[derive(Clone, Debug, PartialEq)]

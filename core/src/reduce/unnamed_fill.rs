@@ -9,9 +9,10 @@ use super::source::in_type;
 use crate::mesh::{Array, CellBox, Layout, Mesh, Role, Scalar};
 
 const CHUNK: usize = 256;
-/// Any number of this size may be a mark, if the other values are a thousand times closer together.
-const HUGE: f64 = 1e9;
-const INTEGER_MARKS: [f64; 4] = [-32768.0, -32767.0, 32767.0, 65535.0];
+/// Values that differ by less than this share of their size differ only by rounding.
+const ROUNDING: f64 = 1e-6;
+const ENDS_OF_INTEGERS: [f64; 7] =
+    [-32768.0, -32767.0, 32767.0, 65535.0, -2147483648.0, -2147483647.0, 2147483647.0];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Suspect {
@@ -38,7 +39,7 @@ impl FillSearch {
     ) -> Option<Suspect> {
         let values = Values { mesh, layout, quantity };
         let ends = values.range_without([None; 2]);
-        let marks = ends.map(|end| Some(end).filter(|&end| least_distance(end).is_some()));
+        let marks = ends.map(|end| Some(end).filter(|&end| may_be_mark(end)));
         let others = if marks == [None; 2] { ends } else { values.range_without(marks) };
         let now = marks.map(|mark| Some(Suspect { value: values.as_written(mark?), others }));
         let earlier = std::mem::replace(&mut self.earlier, now);
@@ -50,25 +51,33 @@ impl Suspect {
     fn confirmed_by(self, later: Self) -> Option<Self> {
         let low = self.others[0].min(later.others[0]);
         let high = self.others[1].max(later.others[1]);
-        let distance = (low - self.value).max(self.value - high);
-        let is_apart = high > low && distance > least_distance(self.value)? * (high - low);
+        let do_others_vary = high - low > ROUNDING * low.abs().max(high.abs());
+        let widened = high.max(self.value) - low.min(self.value);
+        let is_apart = do_others_vary && widened >= least_widening(self.value) * (high - low);
         (self.value == later.value && is_apart).then_some(Self { others: [low, high], ..self })
     }
 }
 
-/// How far from the other values a mark lies, in units of their range. Nothing if the number is of
-/// no kind that marks are. Water's density, 999, is not.
-fn least_distance(value: f64) -> Option<f64> {
-    if value.abs() >= HUGE {
-        return value.is_finite().then_some(1000.0);
+/// By how much a value must widen the range of the others to be taken for a fill: the likelier a
+/// mark it is, the less. Water's density, 999, is none.
+pub fn least_widening(value: f64) -> f64 {
+    let digits = format!("{:e}", value.abs() as f32);
+    let is_all_nines =
+        digits.split('e').next().is_some_and(|d| d.chars().all(|c| "9.".contains(c)));
+    if ENDS_OF_INTEGERS.contains(&value) || is_all_nines && (value <= -99.0 || value >= 9999.0) {
+        2.0
+    } else if value == 0.0 || value <= -100.0 {
+        100.0
+    } else if value >= 1e4 {
+        1e4
+    } else {
+        f64::INFINITY
     }
-    let digits = (value as f32).abs().to_string().replace('.', "");
-    let digits = digits.trim_end_matches('0');
-    let least_nines = if value < 0.0 { 2 } else { 4 };
-    let is_mark = value.abs() >= 99.0
-        && digits.len() >= least_nines
-        && digits.chars().all(|digit| digit == '9');
-    (is_mark || INTEGER_MARKS.contains(&value)).then_some(1.0)
+}
+
+/// Zero is not looked for here: a wall at rest in an even flow rightly counts toward the means.
+fn may_be_mark(value: f64) -> bool {
+    value != 0.0 && value.is_finite() && least_widening(value).is_finite()
 }
 
 /// The finite values of a quantity's components on the cells that count, but for a named fill.

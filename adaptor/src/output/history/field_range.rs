@@ -98,7 +98,7 @@ impl FieldRange {
         if let (Some(Suspect { value, rest }), Some(name)) = (&self.suspect, &key.name)
             && bound >= 2.0 * self.bound_for(rest.width())
         {
-            faults.report_now(&format!("history-fill:{name}"), || {
+            faults.report_now(&format!("fill:{name}"), || {
                 let ValueRange { low, high } = rest;
                 format!(
                     "the field {name:?} keeps the value {value:?} far from its others, which span {low:.3e} to {high:.3e}, so the history's bound is {bound:.2e}; if it marks cells without data, give the config \"fields\": {{{name:?}: {{\"fill\": {value:?}}}}}"

@@ -5,13 +5,12 @@
 //! number must also look like a fill.
 
 use keystep_core::history::ValueRange;
+use keystep_core::reduce::least_widening;
 
 /// An end that stays is looked behind after 2, 4, 8 and so on steps, and then after every so many.
 const LONGEST_PAUSE: u64 = 64;
 /// Values that differ by less than this share of their size differ only by rounding.
 const ROUNDING: f64 = 1e-6;
-const ENDS_OF_INTEGERS: [f64; 7] =
-    [-32768.0, -32767.0, 32767.0, 65535.0, -2147483648.0, -2147483647.0, 2147483647.0];
 
 /// It depends on the steps' ranges alone, so all ranks that share those look at the same steps.
 #[derive(Default)]
@@ -65,21 +64,5 @@ impl Suspect {
         let size = self.rest.low.abs().max(self.rest.high.abs());
         let varies = self.rest.width() > ROUNDING * size;
         varies && range.width() >= least_widening(self.value) * self.rest.width()
-    }
-}
-
-/// By how much a value must widen the range to be taken for a fill: the likelier, the less.
-fn least_widening(value: f64) -> f64 {
-    let digits = format!("{:e}", value.abs() as f32);
-    let is_all_nines =
-        digits.split('e').next().is_some_and(|d| d.chars().all(|c| "9.".contains(c)));
-    if ENDS_OF_INTEGERS.contains(&value) || is_all_nines && (value <= -99.0 || value >= 9999.0) {
-        2.0
-    } else if value == 0.0 || value <= -100.0 {
-        100.0
-    } else if value >= 1e4 {
-        1e4
-    } else {
-        f64::INFINITY
     }
 }
