@@ -110,9 +110,11 @@ def test_a_bound_of_the_whole_range_that_has_become_useless_is_one_fault(out):
 def test_a_whole_range_outlasts_a_restart_unless_its_fill_has_been_named(out):
     frames = sea(20, float)
     frames[2, LAND] = -999
+    # The fill of a field that a response reads may not change.
+    alone = {"history": of_p(of_range=0.001), "responses": None, "detector": None}
     for name, fields, width in (("same", None, 1024), ("named", {"p": {"fill": -999}}, 10)):
-        keep(out / name, frames[:10], of_p(of_range=0.001))
-        keep(out / name, frames[10:], of_p(of_range=0.001), first=10, fields=fields)
+        keep(out / name, frames[:10], **alone)
+        keep(out / name, frames[10:], first=10, fields=fields, **alone)
         np.testing.assert_allclose(stated(out / name)[10:], 1e-3 * width, rtol=0.04)
 
 
