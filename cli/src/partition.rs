@@ -59,6 +59,8 @@ fn partitions_of(rows: &[Row], &Args { buffer, alpha, delta2, .. }: &Args) -> Ve
         rule: rules::any::RULE,
         when: When::Breakpoint,
         limits: Default::default(),
+        pace: Default::default(),
+        forgets: true,
         responses: vec![ResponseSettings { series: 1, alpha, delta2, tolerance: None }],
     });
     let mut events = Events::default();

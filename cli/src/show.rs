@@ -78,6 +78,8 @@ pub struct ErrorRow<'a> {
     pub rms: Option<f64>,
     pub values: u64,
     pub unbridged: u64,
+    /// What the error rule held the stretch to.
+    pub tolerance: Option<f64>,
     pub breach: bool,
 }
 
@@ -97,6 +99,7 @@ impl<'a> Summary<'a> {
                         rms,
                         values,
                         unbridged,
+                        tolerance: lost.tolerance,
                         breach: lost.is_breach,
                     }
                 });
@@ -212,7 +215,13 @@ impl<'a> Summary<'a> {
     }
 
     fn print_saved(&self, out: &mut impl Write) -> io::Result<()> {
-        writeln!(out, "\nSaved steps, with the RMS error of interpolating from the one before:")?;
+        let mut errors = self.saved.iter().flat_map(|row| &row.errors);
+        let held_to =
+            if errors.any(|error| error.tolerance.is_some()) { ", of its tolerance" } else { "" };
+        writeln!(
+            out,
+            "\nSaved steps, with the RMS error of interpolating from the one before{held_to}:"
+        )?;
         let names = self.responses.iter().map(|response| response.name);
         let mut rows = vec![
             ["cycle", "time"]
@@ -230,7 +239,9 @@ impl<'a> Summary<'a> {
             }
             let mut row = vec![saved.cycle.to_string(), saved.time.map(number).unwrap_or_default()];
             let marked = |e: &ErrorRow<'_>| {
-                e.rms.map_or("?".into(), number) + if e.breach { " !" } else { "" }
+                let held_to =
+                    e.tolerance.map(|most| format!(" of {}", number(most))).unwrap_or_default();
+                e.rms.map_or("?".into(), number) + &held_to + if e.breach { " !" } else { "" }
             };
             row.extend(
                 (0..self.responses.len())

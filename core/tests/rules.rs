@@ -5,7 +5,8 @@ mod common;
 use common::{Table, assert_close, saved, spans};
 use keystep_core::fit::Delta2::{Auto, Fixed};
 use keystep_core::save::{
-    Axis, Clock, Events, Limits, Reason, Rule, Sample, Selector, Settings, Stamp, Tick, When, rules,
+    Axis, Clock, Events, Limits, Past, Reason, Rule, Sample, Selector, Settings, Stamp, Tick, When,
+    rules,
 };
 
 const RULES: [Rule; 4] = [
@@ -161,8 +162,13 @@ fn only_held_steps_are_chosen_and_none_twice_whatever_happens() {
         let limits = Limits { max_gap: Some(3 + seed % 9), ..Limits::default() };
         let mut selector = Selector::new(&Settings { limits, ..settings(&table, rule, 0.1) });
         let (mut events, restart) = (Events::default(), (seed % 5 * 11) as usize);
-        (0..restart)
-            .for_each(|step| selector.replay(table.sample(step), step % 9 == 0, &mut events));
+        (0..restart).for_each(|step| {
+            selector.replay(
+                table.sample(step),
+                Past { was_saved: step % 9 == 0, looseness: None },
+                &mut events,
+            )
+        });
         for step in restart..120 {
             if step as u64 == seed {
                 selector.stop_holding();

@@ -189,6 +189,8 @@ fn detector() {
             rule,
             when: When::Breakpoint,
             limits: Limits::default(),
+            pace: Default::default(),
+            forgets: true,
             responses: vec![response],
         };
         let (mut selector, mut events) = (Selector::new(&settings), Events::default());

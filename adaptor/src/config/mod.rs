@@ -25,7 +25,7 @@ pub use text::ConfigText;
 
 use keystep_core::fit::Delta2;
 use keystep_core::mesh::{Demand, Role, Traits, Weighting};
-use keystep_core::save::{Axis, Limits, ResponseSettings, Settings, When};
+use keystep_core::save::{Axis, Limits, Pace, ResponseSettings, Settings, Stamp, When};
 use serde::{Serialize, Serializer};
 use std::collections::BTreeMap;
 use std::ops::Not;
@@ -121,10 +121,24 @@ pub struct SaveConfig {
     pub tolerance: Option<f64>,
     pub when: WhenName,
     pub fields: Option<Vec<String>>,
+    pub steps: Option<u64>,
+    pub share: Option<f64>,
     pub max_steps: Option<u64>,
     pub min_gap: Option<u64>,
     pub max_gap: Option<u64>,
     pub memory_mb: Option<f64>,
+}
+
+impl SaveConfig {
+    pub fn pace(&self) -> Pace {
+        let is_limited = self.max_steps.is_some() || self.min_gap.is_some();
+        match (self.steps, self.share) {
+            (Some(steps), _) => Pace::Steps(steps),
+            (None, Some(share)) if share < 1.0 => Pace::Share(share),
+            (None, None) if !is_limited && !self.rule.keeps_tolerance => Pace::Guarded,
+            (None, _) => Pace::Free,
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -265,11 +279,19 @@ impl Config {
                 min_gap: save.min_gap,
                 max_gap: save.max_gap,
             },
+            pace: save.pace(),
+            forgets: true,
             responses: responses.collect(),
         }
     }
 
-    /// The bound that is promised for a response, under the error rule alone.
+    /// The cycles or the time from a step to the end of `save.steps`; 0 without that budget.
+    pub fn left_of_budget(&self, stamp: Stamp) -> f64 {
+        self.run.filter(|_| self.save.steps.is_some()).map_or(0.0, |end| end.left_after(stamp))
+    }
+
+    /// The bound that is promised for a response, under the error rule alone. A budget only starts
+    /// from it.
     pub fn tolerance_of(&self, response: &ResponseConfig) -> Option<f64> {
         response.tolerance.or(self.save.tolerance).filter(|_| self.save.rule.keeps_tolerance)
     }

@@ -23,7 +23,8 @@ pub(super) fn config(node: Node<'_>) -> Result<Config> {
         "on_setup_error",
     ])?;
     let detector = top.optional("detector", detector)?.unwrap_or_default();
-    let save = top.optional("save", save)?.unwrap_or_default();
+    let run = top.optional("run", RunEnd::read)?;
+    let save = top.optional("save", |node| save(node, run))?.unwrap_or_default();
     let history = top.optional("history", HistoryConfig::read)?.flatten();
     let responses = top.optional("responses", |node| responses(node, &detector, &save))?;
     if responses.is_none() && history.is_none() {
@@ -38,7 +39,7 @@ pub(super) fn config(node: Node<'_>) -> Result<Config> {
         channel: top.optional("channel", Node::text)?,
         responses: responses.unwrap_or_default(),
         detector,
-        run: top.optional("run", RunEnd::read)?,
+        run,
         save,
         output: top.optional("output", output)?.unwrap_or_default(),
         history,
@@ -113,10 +114,13 @@ fn response(node: Node<'_>, save: &SaveConfig) -> Result<ResponseConfig> {
         }
     }
     let tolerance = tolerance(&given, save.rule)?;
-    if save.rule.keeps_tolerance && tolerance.or(save.tolerance).is_none() {
+    if save.rule.keeps_tolerance
+        && tolerance.or(save.tolerance).is_none()
+        && !save.pace().is_budget()
+    {
         return Err(given
             .node
-            .error("the rule \"error\" needs a \"tolerance\", here or in \"save\""));
+            .error("the rule \"error\" needs a \"tolerance\", here or in \"save\", or a budget of \"steps\""));
     }
     let counts = |node: Node<'_>| node.list(1..=3, |count| count.whole(1..=MOST_SERIES));
     let own = quantity(&given)?;
@@ -217,8 +221,18 @@ fn detector(node: Node<'_>) -> Result<DetectorConfig> {
     })
 }
 
-fn save(node: Node<'_>) -> Result<SaveConfig> {
-    let own_keys = ["tolerance", "when", "fields", "max_steps", "min_gap", "max_gap", "memory_mb"];
+fn save(node: Node<'_>, run: Option<RunEnd>) -> Result<SaveConfig> {
+    let own_keys = [
+        "tolerance",
+        "when",
+        "fields",
+        "steps",
+        "share",
+        "max_steps",
+        "min_gap",
+        "max_gap",
+        "memory_mb",
+    ];
     let given = node.object(&[&RuleConfig::keys()[..], &own_keys].concat())?;
     let rule = RuleConfig::read(&given)?;
     let when = given.optional("when", Node::keyword)?.unwrap_or_default();
@@ -228,6 +242,16 @@ fn save(node: Node<'_>) -> Result<SaveConfig> {
             "\"detection\" would break the bound of the rule \"error\", which holds a step",
         )?;
     }
+    if run.is_none() {
+        given.refuse(
+            "steps",
+            "needs the run's end: add \"run\": {\"last_cycle\": N} or {\"end_time\": T}, or give \"share\" instead",
+        )?;
+    }
+    if given.node("steps").is_some() {
+        given.refuse("share", "cannot go with \"steps\"")?;
+    }
+    let is_share = |&share: &f64| 0.0 < share && share <= 1.0;
     let steps =
         |key: &str| given.optional(key, |node| Ok(node.whole(1..=1_000_000_000_000)? as u64));
     Ok(SaveConfig {
@@ -235,6 +259,9 @@ fn save(node: Node<'_>) -> Result<SaveConfig> {
         tolerance: tolerance(&given, rule)?,
         when,
         fields: given.optional("fields", |node| node.list(1..=4096, Node::text))?,
+        steps: steps("steps")?,
+        share: given
+            .optional("share", |node| node.value("a number above 0 and up to 1", is_share))?,
         max_steps: steps("max_steps")?,
         min_gap: steps("min_gap")?,
         max_gap: steps("max_gap")?,

@@ -1,5 +1,6 @@
 //! Turns each step's sums into values, follows them, and chooses the steps to save.
 
+use super::countdown::Countdown;
 use super::intake::Accepted;
 use super::oddities::Reading;
 use super::presence::Presence;
@@ -7,22 +8,24 @@ use crate::Result;
 use crate::config::Config;
 use crate::faults::Inbox;
 use crate::host::memory::{no_memory, try_filled};
-use crate::record::{ResponseInfo, Saved, Step};
+use crate::record::{Method, ResponseInfo, Saved, Step};
 use crate::reduction::Planned;
 use keystep_core::fit::Resolution;
 use keystep_core::mesh::{TryGrow, check_room};
 use keystep_core::reduce::Sums;
-use keystep_core::save::{Events, Reason, Sample, Selector, Stamp};
+use keystep_core::save::{Events, Looseness, Past, Reason, Sample, Selector, Stamp};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub(crate) struct Chooser {
     pub responses: Vec<ResponseInfo>,
+    pub method: Method,
     /// Nothing without responses, once the run has ended, or if an internal error has left it in doubt.
     selector: Option<Selector>,
     /// Nothing in a run that began before the last bits of a field counted as noise.
     resolutions: Option<Vec<Resolution>>,
     presence: Presence,
+    countdown: Countdown,
     /// Of the newest step.
     values: Vec<f64>,
     /// What the newest call has found.
@@ -36,12 +39,13 @@ impl Chooser {
     pub fn new(
         config: &Arc<Config>,
         responses: Vec<ResponseInfo>,
-        ignores_flicker: bool,
+        method: Method,
         faults: &Inbox,
     ) -> Result<Self> {
         let series = ResponseInfo::series_count(&responses);
         let what = format!("following {series} series");
         let settings = config.settings(responses.iter().map(|response| response.series.len()));
+        let settings = if method.adapts { settings } else { settings.without_adapting() };
         let values = try_filled(series, f64::NAN, &what)?;
         // The end of a run can close two partitions of every series at once.
         let mut events = Events::default();
@@ -49,18 +53,16 @@ impl Chooser {
         check_room(settings.selector_bytes()).map_err(|_| no_memory(&what))?;
         Ok(Self {
             responses,
+            method,
+            countdown: Countdown::new(config),
             selector: config.has_key_steps().then(|| Selector::new(&settings)),
-            resolutions: ignores_flicker.then(Vec::new),
+            resolutions: method.ignores_flicker.then(Vec::new),
             presence: Presence::new(config),
             values,
             events,
             stamps: BTreeMap::new(),
             faults: faults.clone(),
         })
-    }
-
-    pub fn ignores_flicker(&self) -> bool {
-        self.resolutions.is_some()
     }
 
     /// Feeds a step of an earlier launch, with its values as the record has them.
@@ -70,7 +72,7 @@ impl Chooser {
         step: &Step,
         values: &[f64],
         resolutions: &[Resolution],
-        was_saved: bool,
+        past: Past,
     ) -> &mut Events {
         self.events.clear();
         let sample = Sample {
@@ -78,10 +80,11 @@ impl Chooser {
             values,
             resolutions,
             non_finite: step.non_finite,
+            left: self.countdown.left_after(step.stamp),
             ..Sample::default()
         };
         if let Some(selector) = &mut self.selector {
-            selector.replay(sample, was_saved, &mut self.events);
+            selector.replay(sample, past, &mut self.events);
         }
         &mut self.events
     }
@@ -139,6 +142,7 @@ impl Chooser {
             retry: step.is_retry,
             non_finite,
             last,
+            left: self.countdown.count(step.stamp, &self.faults),
         };
         selector.observe(sample, &mut self.events);
     }
@@ -167,6 +171,11 @@ impl Chooser {
     /// The oldest step that may still be chosen.
     pub(super) fn held_from(&self) -> Option<u64> {
         self.selector.as_ref().map(Selector::held_from)
+    }
+
+    /// What the newest step was judged with, if it was steered.
+    pub(super) fn looseness(&self) -> Option<Looseness> {
+        self.selector.as_ref()?.looseness()
     }
 
     pub(super) fn events(&self) -> &Events {

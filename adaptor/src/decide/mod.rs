@@ -1,16 +1,18 @@
 //! Rank 0's part of a step. It alone decides, so the ranks cannot disagree.
 //!
 //! The [`Leader`] has its `intake` accept and number the step. The `chooser` then follows the series
-//! and picks the steps to save, while `presence` and `oddities` tell of what is wrong with them. All
-//! of it goes into the record through the `minutes`.
+//! and picks the steps to save, while `presence` and `oddities` tell of what is wrong with them, and
+//! the `countdown` with a budget's end. All of it goes into the record through the `minutes`.
 
 mod chooser;
+mod countdown;
 mod intake;
 mod minutes;
 mod oddities;
 mod presence;
 
 pub(crate) use chooser::Chooser;
+pub(crate) use countdown::check_end;
 pub(crate) use intake::Intake;
 pub(crate) use minutes::Minutes;
 
@@ -131,7 +133,7 @@ impl Leader {
             if is_saved == Some(false) {
                 let cycle = self.newest_cycle;
                 self.faults.report("last-step", cycle, || {
-                    format!("the last step, cycle {cycle}, is not saved: either \"max_steps\" has left no room, or no steps are held and the caller did not mark it as the last")
+                    format!("the last step, cycle {cycle}, is not saved: either \"steps\" or \"max_steps\" has left no room, or no steps are held and the caller did not mark it as the last")
                 });
             }
             Ok(self.chooser.chosen())
@@ -157,7 +159,12 @@ impl Leader {
         if let Some(resolutions) = self.chooser.measure(step, offered.sums, offered.planned) {
             self.minutes.event(Event::Resolutions(Resolutions::new(step.number, resolutions)));
         }
+        let before = self.chooser.looseness();
         self.chooser.observe(step, non_finite, offered.is_last);
+        if self.chooser.looseness() != before {
+            let looseness = self.chooser.looseness().map(Into::into);
+            self.minutes.event(Event::Steering { step: step.number, looseness });
+        }
         self.chooser.chosen()
     }
 
@@ -172,8 +179,16 @@ impl Leader {
     fn record_findings(&mut self, closed_by: u64) {
         let events = self.chooser.events();
         self.minutes.findings(closed_by, events);
+        let cycle = self.newest_cycle;
+        if events.floods {
+            self.faults.report("flood", cycle, || {
+                format!(
+                    "more than a fifth of the steps were being saved, so from cycle {cycle} on \"delta2\" is steered to \
+                     save about one in twenty. Set \"save\".\"share\" (save.share) to the share that you want, or to 1 for no steering"
+                )
+            });
+        }
         if events.over_the_cap > 0 {
-            let cycle = self.newest_cycle;
             self.faults.report("max_steps", cycle, || {
                 format!("\"max_steps\" is used up: from cycle {cycle} on, chosen steps are dropped")
             });

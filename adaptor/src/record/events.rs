@@ -5,7 +5,7 @@ use crate::directory::names;
 use crate::faults::Fault;
 use keystep_core::fit::Resolution;
 use keystep_core::mesh::Bounds;
-use keystep_core::save::{Loss, Stretch};
+use keystep_core::save::{Looseness, Loss, Steered, Stretch};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -22,14 +22,28 @@ pub struct Launch {
     pub first_step: u64,
     pub axis: AxisName,
     pub frame: Frame,
-    /// The last bits of each field's own type count as noise. A run keeps what it began with.
-    #[serde(default)]
-    pub ignores_flicker: bool,
+    #[serde(flatten)]
+    pub method: Method,
     /// The first launch whose series are known to be these. It is later than 1 only if damage had
     /// left no description to hold this config against.
     #[serde(default)]
     pub fitted_since: usize,
     pub config: serde_json::Value,
+}
+
+/// What later releases have added to the method. A run keeps what it began with.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Method {
+    /// The last bits of each field's own type count as noise.
+    #[serde(default)]
+    pub ignores_flicker: bool,
+    /// An automatic delta2 forgets wild values, and is steered if it floods.
+    #[serde(default)]
+    pub adapts: bool,
+}
+
+impl Method {
+    pub const NEWEST: Self = Self { ignores_flicker: true, adapts: true };
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -54,6 +68,11 @@ pub enum Event {
     ByCycle,
     Laid(Laid),
     Resolutions(Resolutions),
+    /// What steps are judged with from this one on; nothing if they are not steered.
+    Steering {
+        step: u64,
+        looseness: Option<LoosenessEntry>,
+    },
     Stretch(StretchEntry),
     Fault(Fault),
     Costs(Costs),
@@ -139,12 +158,43 @@ impl Resolutions {
     }
 }
 
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct LoosenessEntry {
+    level: i32,
+    #[serde(with = "SteeredEntry")]
+    steered: Steered,
+    sparse: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Steered", rename_all = "snake_case")]
+enum SteeredEntry {
+    Delta2,
+    Tolerance,
+    Flood,
+}
+
+impl From<Looseness> for LoosenessEntry {
+    fn from(Looseness { level, steered, is_sparse }: Looseness) -> Self {
+        Self { level, steered, sparse: is_sparse }
+    }
+}
+
+impl From<LoosenessEntry> for Looseness {
+    fn from(LoosenessEntry { level, steered, sparse }: LoosenessEntry) -> Self {
+        Self { level, steered, is_sparse: sparse }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct StretchEntry {
     pub from_step: u64,
     pub to_step: u64,
     /// One for each response.
     pub losses: Vec<LossEntry>,
+    /// What each response was held to, if that was steered. One that overflowed is nothing.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tolerances: Vec<Option<f64>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -165,7 +215,12 @@ impl From<&Stretch> for StretchEntry {
             unbridged: loss.unbridged,
             blind_steps: loss.blind_steps,
         });
-        Self { from_step: stretch.from_step, to_step: stretch.to_step, losses: losses.collect() }
+        Self {
+            from_step: stretch.from_step,
+            to_step: stretch.to_step,
+            losses: losses.collect(),
+            tolerances: stretch.tolerances.iter().copied().map(Some).collect(),
+        }
     }
 }
 

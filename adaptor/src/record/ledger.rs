@@ -3,7 +3,7 @@
 use super::{Costs, Event, Fault, Laid, Saved, StretchEntry};
 use crate::config::AxisName;
 use keystep_core::fit::Resolution;
-use keystep_core::save::Reason;
+use keystep_core::save::{Looseness, Reason};
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
@@ -30,6 +30,8 @@ pub struct Ledger {
     pub(super) unplaced: Vec<Saved>,
     /// By the step from which they hold.
     resolutions: BTreeMap<u64, Vec<Resolution>>,
+    /// The same.
+    steering: BTreeMap<u64, Option<Looseness>>,
     stand_ins: BTreeSet<u64>,
 }
 
@@ -47,6 +49,11 @@ impl Ledger {
     /// What the detector took for each response's last bit at a step. None in the oldest runs.
     pub fn resolutions_at(&self, step: u64) -> &[Resolution] {
         self.resolutions.range(..=step).next_back().map_or(&[], |(_, resolutions)| resolutions)
+    }
+
+    /// What a step was judged with, if it was steered.
+    pub fn looseness_at(&self, step: u64) -> Option<Looseness> {
+        *self.steering.range(..=step).next_back()?.1
     }
 
     /// False if the event cannot be right.
@@ -88,6 +95,9 @@ impl Ledger {
             Event::Resolutions(given) if given.responses.len() != responses => return false,
             Event::Resolutions(given) if given.step < end => {
                 self.resolutions.insert(given.step, given.list());
+            }
+            Event::Steering { step, looseness } if step < end => {
+                self.steering.insert(step, looseness.map(Looseness::from));
             }
             Event::Stretch(stretch) if stretch.to_step < end => {
                 self.stretches.entry((stretch.from_step, stretch.to_step)).or_insert(stretch);

@@ -31,7 +31,7 @@ mod stored;
 
 pub use crate::faults::Fault;
 pub use entry::Step;
-pub use events::{Costs, Event, Laid, Launch, LossEntry, Resolutions, Saved, StretchEntry};
+pub use events::{Costs, Event, Laid, Launch, LossEntry, Method, Resolutions, Saved, StretchEntry};
 pub use launches::Description;
 pub use ledger::Ledger;
 pub use read::{Lost, Record};

@@ -18,7 +18,9 @@ pub struct Lost {
     /// Nothing where the run could not measure it: a save between them failed, a restart fell
     /// between them and the response was not recorded, or the skipped steps had no values.
     pub loss: Option<Loss>,
-    /// The error rule's bound does not hold, or is not known to.
+    /// The error rule's bound, if it is known.
+    pub tolerance: Option<f64>,
+    /// That bound does not hold, or is not known to.
     pub is_breach: bool,
 }
 
@@ -151,9 +153,14 @@ impl Record {
                 Some(entry) if entry.values == 0 && entry.unbridged == 0 => None,
                 entry => entry.map(|&entry| entry.into()),
             };
-            let breaks =
-                |bound| loss.is_none_or(|loss: Loss| loss.exceeds(bound) || loss.blind_steps > 0);
-            all.push(Lost { loss, is_breach: config.tolerance_of(given).is_some_and(breaks) });
+            let tolerance = match config.save.pace().is_budget() {
+                true => stretch.and_then(|stretch| *stretch.tolerances.get(index)?),
+                false => config.tolerance_of(given),
+            };
+            let holds =
+                |loss: Loss| !loss.exceeds(tolerance.unwrap_or(0.0)) && loss.blind_steps == 0;
+            let is_breach = config.save.rule.keeps_tolerance && !loss.is_some_and(holds);
+            all.push(Lost { loss, tolerance, is_breach });
         }
         all
     }

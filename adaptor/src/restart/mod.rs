@@ -10,12 +10,12 @@ mod own_files;
 mod replay;
 
 use crate::config::{AxisName, Config, Frame};
-use crate::decide::{Chooser, Intake};
+use crate::decide::{Chooser, Intake, check_end};
 use crate::directory::{Directory, LaunchSite, names};
 use crate::faults::Inbox;
 use crate::logfile::Writer;
 use crate::record::entry::Entries;
-use crate::record::{FORMAT, Keeper, Launch, Recorder, ResponseInfo, Saved, StoredRun};
+use crate::record::{FORMAT, Keeper, Launch, Method, Recorder, ResponseInfo, Saved, StoredRun};
 use crate::record::{index, run_file};
 use crate::reduction::Placement;
 use crate::{ErrorKind, Result};
@@ -62,11 +62,12 @@ impl Beginning {
         let resumed = earlier.resumed().zip(stored.origin());
         let earlier_axis = earlier.resumed().map(|resumed| resumed.ledger.axis);
         let clock = clock_for(config.detector.axis.or(earlier_axis), stamp)?;
-        let mut ignores_flicker = true;
+        check_end(config, stamp)?;
+        let mut method = Method::NEWEST;
         let mut placement = Placement::over(frame.clone(), config);
         if let Some((resumed, origin)) = resumed {
             compare::check_resumable(&stored, resumed.ledger.axis, config, clock.axis().into())?;
-            ignores_flicker = origin.launch.ignores_flicker;
+            method = origin.launch.method;
             placement =
                 Placement::recorded(origin.launch.frame.clone(), config, &resumed.ledger.laid);
         }
@@ -74,7 +75,7 @@ impl Beginning {
         if resumed.is_some() {
             compare::report_missed_sites(config, &responses, &placement.frame, &frame, faults);
         }
-        let chooser = Chooser::new(config, responses, ignores_flicker, faults)?;
+        let chooser = Chooser::new(config, responses, method, faults)?;
         Ok(Self {
             config: Arc::clone(config),
             directory,
@@ -145,7 +146,7 @@ impl Beginning {
             first_step: resumed.map_or(0, |resumed| resumed.steps),
             axis: self.clock.axis().into(),
             frame: self.placement.frame.clone(),
-            ignores_flicker: self.chooser.ignores_flicker(),
+            method: self.chooser.method,
             fitted_since: origin.map_or(site.launch, |_| self.stored.fitted_since.max(1)),
             config: self.config.to_json(),
         };

@@ -6,7 +6,7 @@ use crate::logfile::Writer;
 use crate::record::entry::Entries;
 use crate::record::{Event, Item, StoredRun, ValueReader};
 use crate::{ErrorKind, Result};
-use keystep_core::save::Axis;
+use keystep_core::save::{Axis, Past};
 
 /// Entries go to the log once so many bytes of them wait.
 const BATCH_BYTES: usize = 1 << 20;
@@ -27,9 +27,9 @@ pub(super) fn replay(
         let Item::Step { number, step, place } = item else { return Ok(()) };
         let values = reader.get(place)?;
         let was_saved = saved.next_if(|saved| saved.step == number).is_some();
+        let past = Past { was_saved, looseness: ledger.looseness_at(number) };
         let position = axis.position(step.stamp);
-        let events =
-            chooser.replay(position, &step, values, ledger.resolutions_at(number), was_saved);
+        let events = chooser.replay(position, &step, values, ledger.resolutions_at(number), past);
 
         events.partitions.retain(|found| {
             fitted_until.get(found.series).is_none_or(|&until| found.first_step >= until)

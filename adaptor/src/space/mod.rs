@@ -73,7 +73,7 @@ pub(crate) struct SpaceWatch {
 
 /// The most key steps that the config allows over all launches.
 fn most_saves(config: &Config) -> u64 {
-    config.save.max_steps.unwrap_or(u64::MAX)
+    [config.save.steps, config.save.max_steps].into_iter().flatten().min().unwrap_or(u64::MAX)
 }
 
 impl SpaceWatch {

@@ -154,6 +154,7 @@ fn play_run(record: &Record, series: &[usize], mut visit: impl FnMut(Sample<'_>)
             retry: false,
             non_finite,
             last: last.is_some_and(|last| last.step == number),
+            left: record.config().left_of_budget(step.stamp),
         });
     }
     Ok(())

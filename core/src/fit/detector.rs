@@ -2,7 +2,8 @@
 
 use super::f_test::Evidence;
 use super::lanes::Lines;
-use super::{FTest, Line, Partition, Partitioner, Resolution, SeriesWindow};
+use super::window::Buff;
+use super::{FTest, Line, Partition, Partitioner, SeriesWindow};
 use crate::isa::{Isa, LANES};
 
 /// Table 1 of the paper, for each series of a response on its own.
@@ -12,7 +13,6 @@ use crate::isa::{Isa, LANES};
 pub struct Detector {
     isa: Isa,
     buffer: u64,
-    f_test: FTest,
     series: usize,
     groups: Vec<Group>,
     broken: Vec<u32>,
@@ -49,32 +49,32 @@ impl Group {
 }
 
 impl Detector {
-    pub fn new(series: usize, buffer: usize, f_test: FTest) -> Self {
+    pub fn new(series: usize, buffer: usize) -> Self {
         let groups = vec![Group::default(); series.div_ceil(LANES)];
-        Self { isa: Isa::best(), buffer: buffer as u64, f_test, series, groups, broken: Vec::new() }
+        Self { isa: Isa::best(), buffer: buffer as u64, series, groups, broken: Vec::new() }
+    }
+
+    /// The line through a series' open partition, `buff` included, up to the step before `end`.
+    fn open_line(&self, series: usize, end: u64, window: SeriesWindow<'_>) -> Line {
+        let group = &self.groups[series / LANES];
+        let mut line = group.curr.get(series % LANES);
+        let buff = end - group.buff_len[series % LANES]..end;
+        window.points(series, buff).for_each(|(t, y)| line.add(t, y));
+        line
     }
 
     /// Closes a partition, `buff` included, just before the step `end`.
     fn close(&mut self, series: usize, end: u64, window: SeriesWindow<'_>) -> Option<Partition> {
+        let line = self.open_line(series, end, window);
         let group = &mut self.groups[series / LANES];
-        let lane = series % LANES;
-        let mut line = group.curr.get(lane);
-        let buff_len = std::mem::take(&mut group.buff_len[lane]);
-        group.curr.set(lane, Line::default());
-        window.points(series, end - buff_len..end).for_each(|(t, y)| line.add(t, y));
+        group.buff_len[series % LANES] = 0;
+        group.curr.set(series % LANES, Line::default());
         let series = window.first_series() + series;
         (line.count > 0).then(|| Partition { series, first_step: end - line.count, line })
     }
-}
 
-impl Partitioner for Detector {
-    fn test(&mut self, window: SeriesWindow<'_>, resolution: Resolution) -> &[u32] {
-        self.broken.clear();
-        if window.newest() + 1 < 2 * self.buffer {
-            return &self.broken;
-        }
-        self.f_test.prepare(window.row(window.newest()).1, resolution);
-        let buff = window.buff(self.buffer as usize);
+    /// Adds the series that break to `broken`.
+    fn find_breaks(&mut self, buff: &Buff<'_>, f_test: &FTest) {
         self.isa.run(
             #[inline(always)]
             || {
@@ -82,7 +82,7 @@ impl Partitioner for Detector {
                     let buffs = buff.lines(number);
                     let mut suspects = 0u32;
                     for (lane, buff_len) in buff_len.iter().enumerate() {
-                        let might = self.f_test.might_reject(&curr.get(lane), &buffs.get(lane));
+                        let might = f_test.might_reject(&curr.get(lane), &buffs.get(lane));
                         suspects |= u32::from(might & (buff_len + 1 == self.buffer)) << lane;
                     }
                     while suspects != 0 {
@@ -90,10 +90,9 @@ impl Partitioner for Detector {
                         suspects &= suspects - 1;
                         let series = number * LANES + lane;
                         let curr = curr.get(lane);
-                        let evidence =
-                            self.f_test.weigh(Evidence::default(), &curr, &buffs.get(lane));
+                        let evidence = f_test.weigh(Evidence::default(), &curr, &buffs.get(lane));
                         if series < self.series
-                            && self.f_test.rejects(evidence, curr.count + self.buffer)
+                            && f_test.rejects(evidence, curr.count + self.buffer)
                         {
                             self.broken.push(series as u32);
                         }
@@ -101,6 +100,23 @@ impl Partitioner for Detector {
                 }
             },
         );
+    }
+}
+
+impl Partitioner for Detector {
+    fn test(&mut self, window: SeriesWindow<'_>, f_test: &FTest) -> &[u32] {
+        self.broken.clear();
+        if window.newest() + 1 < 2 * self.buffer {
+            return &self.broken;
+        }
+        let buff = window.buff(self.buffer as usize);
+        self.find_breaks(&buff, f_test);
+        if let (Some(&first), Some(lenient)) = (self.broken.first(), f_test.for_company()) {
+            // The second test finds all that the first did. The series that caused it stays first.
+            self.broken.clear();
+            self.find_breaks(&buff, &lenient);
+            self.broken.sort_by_key(|&series| series != first);
+        }
         &self.broken
     }
 
@@ -110,7 +126,6 @@ impl Partitioner for Detector {
         let buff_start = (newest + 1).saturating_sub(buffer);
         let (new_t, new) = window.row(newest);
         let (old_t, _) = window.row(buff_start);
-        self.f_test.commit(new);
         // `buff` becomes `curr`, but for the newest step, which all series take below.
         for nth in 0..self.broken.len() {
             let series = self.broken[nth] as usize;
@@ -135,6 +150,20 @@ impl Partitioner for Detector {
                 }
             },
         );
+    }
+
+    fn end_misfits(
+        &mut self,
+        window: SeriesWindow<'_>,
+        most_rms: f64,
+        closed: &mut Vec<Partition>,
+    ) {
+        let end = window.newest() + 1;
+        for series in 0..self.series {
+            if self.open_line(series, end, window).rms() > most_rms {
+                closed.extend(self.close(series, end, window));
+            }
+        }
     }
 
     fn finish(&mut self, window: SeriesWindow<'_>, closed: &mut Vec<Partition>) {

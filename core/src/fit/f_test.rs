@@ -1,13 +1,12 @@
 //! Whether two lines fit so much better than one that a series breaks.
 
 use super::Line;
-use crate::isa::LANES;
 
 /// The paper's second tuning parameter: a variance below which changes are ignored.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Delta2 {
     Fixed(f64),
-    /// Follows the widest range that one of the response's series has shown so far.
+    /// Follows the response's [`Scale`](super::Scale).
     Auto,
 }
 
@@ -36,16 +35,18 @@ impl Resolution {
     }
 }
 
-/// The paper's modified F-test, in closed form, for the series of one response.
+/// The paper's modified F-test, in closed form, for the series of one response at one step.
+#[derive(Clone, Copy)]
 pub struct FTest {
     /// `-2 ln(alpha)`.
     strictness: f64,
-    setting: Delta2,
-    /// The least and greatest committed value of each series; empty unless delta2 is automatic.
-    ranges: Vec<[f64; 2]>,
-    delta2: f64,
-    /// Zero unless delta2 is automatic.
-    resolution: Resolution,
+    pub delta2: f64,
+    /// Zero where delta2 is to count exactly as it is given.
+    pub resolution: Resolution,
+    /// If delta2 is steered: the least that it can be, which is the variance of the series' noise.
+    pub steered_floor: Option<f64>,
+    /// Where one series breaks, the others are tested again with this share of delta2.
+    pub company_share: Option<f64>,
 }
 
 /// What the test weighs, for one series or summed over several.
@@ -60,41 +61,29 @@ pub(super) struct Evidence {
 }
 
 impl FTest {
-    pub fn new(alpha: f64, setting: Delta2, series: usize) -> Self {
-        let (ranges, delta2) = match setting {
-            Delta2::Fixed(delta2) => (Vec::new(), delta2),
-            Delta2::Auto => (vec![[f64::INFINITY, f64::NEG_INFINITY]; series], 0.0),
-        };
+    /// The paper's own.
+    pub fn new(alpha: f64, delta2: f64) -> Self {
         Self {
             strictness: -2.0 * alpha.ln(),
-            setting,
-            ranges,
             delta2,
             resolution: Resolution::default(),
+            steered_floor: None,
+            company_share: None,
         }
     }
 
-    /// Sets delta2 for a step that may yet be retried.
-    pub(super) fn prepare(&mut self, values: &[f64], resolution: Resolution) {
-        if self.setting == Delta2::Auto {
-            self.resolution = resolution;
-            // Several maxima, so that each comparison need not wait for the last.
-            let mut widest = [0.0; LANES];
-            for (ranges, values) in self.ranges.chunks(LANES).zip(values.chunks(LANES)) {
-                for ((&range, &y), widest) in ranges.iter().zip(values).zip(&mut widest) {
-                    let [low, high] = widened(range, y);
-                    *widest = if high - low > *widest { high - low } else { *widest };
-                }
-            }
-            let widest = widest.into_iter().fold(0.0, f64::max);
-            self.delta2 = (Delta2::AUTO_SHARE * widest).powi(2);
-        }
+    /// The test for the other series, at a step where one breaks.
+    pub(super) fn for_company(&self) -> Option<Self> {
+        let delta2 = (self.company_share? * self.delta2).max(self.steered_floor.unwrap_or(0.0));
+        Some(Self { delta2, ..*self })
     }
 
-    pub(super) fn commit(&mut self, values: &[f64]) {
-        for (range, &y) in self.ranges.iter_mut().zip(values) {
-            *range = widened(*range, y);
-        }
+    /// What the gain is held against. A partition that a loose delta2 has let grow crooked could never
+    /// break under a tighter one, so in a steered run its RSS counts for no more than delta2 allows.
+    #[inline(always)]
+    fn inflated(&self, rss2: f64, delta2: f64, count: f64) -> f64 {
+        let allowed = delta2 * count;
+        allowed + if self.steered_floor.is_some() & (allowed < rss2) { allowed } else { rss2 }
     }
 
     /// False for nearly every series, without a power: the first terms of `exp(x) - 1` are below it.
@@ -104,7 +93,7 @@ impl FTest {
         let x = self.strictness / (count - 4.0);
         let least_critical = x * (1.0 + x / 2.0 * (1.0 + x / 4.0));
         curr.gain_from_splitting(buff)
-            > (curr.rss + buff.rss + self.delta2 * count) * least_critical
+            > self.inflated(curr.rss + buff.rss, self.delta2, count) * least_critical
     }
 
     /// Adds one series to what the test weighs.
@@ -126,13 +115,7 @@ impl FTest {
     pub(super) fn rejects(&self, evidence: Evidence, count: u64) -> bool {
         let count = count as f64;
         let critical = (self.strictness / (count - 4.0)).exp_m1();
-        let inflated_rss2 = evidence.rss2 + self.delta2.max(evidence.flicker) * count;
+        let inflated_rss2 = self.inflated(evidence.rss2, self.delta2.max(evidence.flicker), count);
         evidence.gain > inflated_rss2 * critical && evidence.gain > evidence.rounding_noise
     }
-}
-
-/// A gap compares false, and so changes nothing.
-#[inline]
-fn widened([low, high]: [f64; 2], y: f64) -> [f64; 2] {
-    [if y < low { y } else { low }, if y > high { y } else { high }]
 }

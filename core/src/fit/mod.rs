@@ -2,18 +2,24 @@
 //!
 //! A [`Line`] holds one fit, and `lanes` several side by side. The newest steps wait in a [`Window`].
 //! The [`Detector`] and [`Pooled`] cut series into [`Partition`]s, wherever the [`FTest`] rejects.
+//! Where the user gives no delta2, it follows from the series' [`Scale`] and their [`Noise`].
 
 mod detector;
 mod f_test;
 mod lanes;
 mod line;
+mod noise;
 mod pooled;
+mod ranges;
+mod scale;
 mod window;
 
 pub use detector::Detector;
 pub use f_test::{Delta2, FTest, Resolution};
 pub use line::Line;
+pub use noise::Noise;
 pub use pooled::Pooled;
+pub use scale::Scale;
 pub use window::{SeriesWindow, Window};
 
 /// A run of steps of one series that one line describes.
@@ -37,8 +43,11 @@ impl Partition {
 /// and changes the fits when it is committed.
 pub trait Partitioner: Send {
     /// The series that the newest step makes break `buffer` steps back, from the response's first.
-    fn test(&mut self, window: SeriesWindow<'_>, resolution: Resolution) -> &[u32];
+    fn test(&mut self, window: SeriesWindow<'_>, f_test: &FTest) -> &[u32];
     fn commit(&mut self, window: SeriesWindow<'_>, closed: &mut Vec<Partition>);
+    /// After a commit, ends the partitions whose lines miss by more than `most_rms`. That is no
+    /// breakpoint.
+    fn end_misfits(&mut self, window: SeriesWindow<'_>, most_rms: f64, closed: &mut Vec<Partition>);
     /// Ends the run after the last commit: `buff` joins the last partition.
     fn finish(&mut self, window: SeriesWindow<'_>, closed: &mut Vec<Partition>);
 }

@@ -1,7 +1,7 @@
 //! Partitions that all series of a response share.
 
 use super::f_test::Evidence;
-use super::{FTest, Line, Partition, Partitioner, Resolution, SeriesWindow};
+use super::{FTest, Line, Partition, Partitioner, SeriesWindow};
 use crate::isa::LANES;
 use std::ops::Range;
 
@@ -9,7 +9,6 @@ use std::ops::Range;
 /// break together; one with a gap since the last breakpoint has no say.
 pub struct Pooled {
     buffer: usize,
-    f_test: FTest,
     curr: Vec<Line>,
     /// The steps in the shared `curr`; `buff` runs from there to the newest.
     curr_steps: Range<u64>,
@@ -19,9 +18,9 @@ pub struct Pooled {
 }
 
 impl Pooled {
-    pub fn new(series: usize, buffer: usize, f_test: FTest) -> Self {
+    pub fn new(series: usize, buffer: usize) -> Self {
         let curr = vec![Line::default(); series];
-        Self { buffer, f_test, curr, curr_steps: 0..0, broken: Vec::new(), starts_anew: false }
+        Self { buffer, curr, curr_steps: 0..0, broken: Vec::new(), starts_anew: false }
     }
 
     fn curr_len(&self) -> u64 {
@@ -61,13 +60,12 @@ impl Pooled {
 }
 
 impl Partitioner for Pooled {
-    fn test(&mut self, window: SeriesWindow<'_>, resolution: Resolution) -> &[u32] {
+    fn test(&mut self, window: SeriesWindow<'_>, f_test: &FTest) -> &[u32] {
         self.broken.clear();
         self.starts_anew = false;
         if !self.buff_is_full(window) {
             return &self.broken;
         }
-        self.f_test.prepare(window.row(window.newest()).1, resolution);
         let mut evidence = Evidence::default();
         let curr_len = self.curr_len();
         let buff = window.buff(self.buffer);
@@ -75,12 +73,12 @@ impl Partitioner for Pooled {
             let buffs = buff.lines(group);
             for (lane, curr) in currs.iter().enumerate() {
                 if curr.count == curr_len && !buffs.get(lane).mean_y().is_nan() {
-                    evidence = self.f_test.weigh(evidence, curr, &buffs.get(lane));
+                    evidence = f_test.weigh(evidence, curr, &buffs.get(lane));
                     self.broken.push((group * LANES + lane) as u32);
                 }
             }
         }
-        let rejects = self.f_test.rejects(evidence, curr_len + self.buffer as u64);
+        let rejects = f_test.rejects(evidence, curr_len + self.buffer as u64);
         // If every series has had a gap, no test could ever reject again in this partition.
         self.starts_anew = rejects || self.broken.is_empty();
         if !rejects {
@@ -90,7 +88,6 @@ impl Partitioner for Pooled {
     }
 
     fn commit(&mut self, window: SeriesWindow<'_>, closed: &mut Vec<Partition>) {
-        self.f_test.commit(window.row(window.newest()).1);
         if self.starts_anew {
             self.close_all(window, closed);
         }
@@ -98,6 +95,22 @@ impl Partitioner for Pooled {
             self.absorb(window.newest() + 1, window, closed);
         } else if self.buff_is_full(window) {
             self.absorb(self.curr_steps.end + 1, window, closed);
+        }
+    }
+
+    fn end_misfits(
+        &mut self,
+        window: SeriesWindow<'_>,
+        most_rms: f64,
+        closed: &mut Vec<Partition>,
+    ) {
+        let buff = self.curr_steps.end..window.newest() + 1;
+        let misfits = |(series, mut line): (usize, Line)| {
+            window.points(series, buff.clone()).for_each(|(t, y)| line.add(t, y));
+            line.rms() > most_rms
+        };
+        if self.curr.iter().copied().enumerate().any(misfits) {
+            self.finish(window, closed);
         }
     }
 

@@ -1,6 +1,6 @@
 //! `max_steps`, `min_gap` and `max_gap`.
 
-use super::Reason;
+use super::{Pace, Reason};
 
 /// Bounds on the saves. Gaps count steps seen: consecutive steps are 1 apart.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -10,17 +10,30 @@ pub struct Limits {
     pub max_gap: Option<u64>,
 }
 
-/// Spends `max_steps`, and keeps room for the forced saves that may still come.
+/// Spends `max_steps` or the budget, and keeps room for the forced saves that may still come.
 pub(super) struct Allowance {
     left: u64,
     last_to_come: bool,
     non_finite_to_come: bool,
+    /// A budget is meant to be used up, so a step with NaN gets no room of its own. It can take
+    /// that of the last step.
+    is_budget: bool,
 }
 
 impl Allowance {
-    pub fn new(limits: &Limits) -> Self {
-        let left = limits.max_steps.unwrap_or(u64::MAX);
-        Self { left, last_to_come: true, non_finite_to_come: true }
+    pub fn new(limits: &Limits, pace: Pace) -> Self {
+        let cap = limits.max_steps.unwrap_or(u64::MAX);
+        let (left, is_budget) = match pace {
+            Pace::Steps(budget) if budget < cap => (budget, true),
+            _ => (cap, false),
+        };
+        Self { left, last_to_come: true, non_finite_to_come: true, is_budget }
+    }
+
+    /// The saves that are left for the rule.
+    pub fn spare(&self) -> u64 {
+        let for_non_finite = self.non_finite_to_come && !self.is_budget;
+        self.left.saturating_sub(u64::from(self.last_to_come) + u64::from(for_non_finite))
     }
 
     /// Whether a forced save is still owed for this reason; from now on it is not.
@@ -37,11 +50,10 @@ impl Allowance {
 
     /// Takes one save from what is left, if there is one for this reason.
     pub fn spend(&mut self, reason: Reason) -> bool {
-        let kept = match reason {
-            Reason::First | Reason::Last | Reason::NonFinite => 0,
-            _ => u64::from(self.last_to_come) + u64::from(self.non_finite_to_come),
+        let allowed = match reason {
+            Reason::First | Reason::Last | Reason::NonFinite => self.left > 0,
+            _ => self.spare() > 0,
         };
-        let allowed = self.left > kept;
         if allowed {
             self.left -= 1;
         }

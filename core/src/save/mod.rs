@@ -2,20 +2,26 @@
 //!
 //! A `clock` says which steps count. The `selector` feeds each to the fits, and asks one of the
 //! [`rules`] whether it calls for a save, within the `limits` of its `settings`. A `stretch` keeps
-//! what is lost between two saves.
+//! what is lost between two saves. Each response's `sensitivity` gives its delta2 and tolerance at
+//! a step, which the `steering` loosens or tightens to keep a `pace`.
 
 mod clock;
 mod limits;
+mod pace;
 pub mod rules;
 mod selector;
+mod sensitivity;
 mod settings;
+mod steering;
 mod stretch;
 
 pub use clock::{Axis, Clock, Stamp, Tick};
 pub use limits::Limits;
+pub use pace::Pace;
 pub use rules::Rule;
-pub use selector::{Events, Sample, Selector};
+pub use selector::{Events, Past, Sample, Selector};
 pub use settings::{ResponseSettings, Settings, When};
+pub use steering::{Looseness, Steered};
 pub use stretch::{Loss, Stretch};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,9 +2,11 @@
 
 use super::limits::Allowance;
 use super::rules::{Findings, Trigger};
+use super::sensitivity::Sensitivity;
+use super::steering::{Progress, Steering};
 use super::stretch::OpenStretch;
-use super::{Cause, Limits, Reason, Rule, Save, Settings, Stretch};
-use crate::fit::{Detector, FTest, Partition, Partitioner, Pooled, Resolution, Window};
+use super::{Cause, Limits, Looseness, Pace, Reason, Rule, Save, Settings, Stretch};
+use crate::fit::{Detector, Noise, Partition, Partitioner, Pooled, Resolution, Window};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -22,6 +24,15 @@ pub struct Sample<'a> {
     pub non_finite: bool,
     /// The caller knows this to be the last step.
     pub last: bool,
+    /// From this step to the run's end, in any one unit. Only a budget of steps needs it.
+    pub left: f64,
+}
+
+/// What an earlier launch made of a step.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Past {
+    pub was_saved: bool,
+    pub looseness: Option<Looseness>,
 }
 
 /// What a [`Selector`] has found. It only appends; the caller clears.
@@ -34,6 +45,8 @@ pub struct Events {
     pub stretches: Vec<Stretch>,
     /// Saves that `max_steps` refused.
     pub over_the_cap: u64,
+    /// The run has turned out to flood, and is steered from here on.
+    pub floods: bool,
 }
 
 impl Events {
@@ -43,12 +56,14 @@ impl Events {
         self.partitions.clear();
         self.stretches.clear();
         self.over_the_cap = 0;
+        self.floods = false;
     }
 }
 
 /// One response.
 struct Followed {
     series: Range<usize>,
+    sensitivity: Sensitivity,
     partitioner: Box<dyn Partitioner>,
     trigger: Box<dyn Trigger>,
     stretch: OpenStretch,
@@ -67,6 +82,8 @@ struct Followed {
 ///     rule: rules::any::RULE,
 ///     when: When::Breakpoint,
 ///     limits: Default::default(),
+///     pace: Default::default(),
+///     forgets: true,
 ///     responses: vec![response],
 /// });
 /// let mut events = Events::default();
@@ -80,6 +97,10 @@ pub struct Selector {
     rule: Rule,
     limits: Limits,
     allowance: Allowance,
+    steering: Steering,
+    /// What the newest step shows the steering, as do each response's `units`.
+    progress: Progress,
+    units: Vec<f64>,
     responses: Vec<Followed>,
     window: Window,
     steps_seen: u64,
@@ -108,13 +129,13 @@ impl Selector {
         let responses = settings.responses.iter().map(|response| {
             let series = response.series;
             let buffer = settings.buffer;
-            let f_test = FTest::new(response.alpha, response.delta2, series);
             total += series;
             Followed {
                 series: total - series..total,
+                sensitivity: Sensitivity::new(response, settings),
                 partitioner: match settings.rule.pools_series {
-                    true => Box::new(Pooled::new(series, buffer, f_test)),
-                    false => Box::new(Detector::new(series, buffer, f_test)),
+                    true => Box::new(Pooled::new(series, buffer)),
+                    false => Box::new(Detector::new(series, buffer)),
                 },
                 trigger: settings.rule.trigger(response),
                 stretch: OpenStretch::new(series),
@@ -123,9 +144,12 @@ impl Selector {
         Self {
             rule: settings.rule,
             limits: settings.limits,
-            allowance: Allowance::new(&settings.limits),
+            allowance: Allowance::new(&settings.limits, settings.pace),
+            steering: Steering::new(settings),
+            progress: Progress::default(),
+            units: Vec::new(),
             responses: responses.collect(),
-            window: Window::new(total, settings.buffer + 1),
+            window: Window::new(total, (settings.buffer + 1).max(Noise::WINDOW_STEPS)),
             steps_seen: 0,
             lag: settings.lag(),
             stops_holding: false,
@@ -147,6 +171,11 @@ impl Selector {
         self.held_from
     }
 
+    /// What the newest step was judged with. Nothing if it was not steered.
+    pub fn looseness(&self) -> Option<Looseness> {
+        self.steering.looseness()
+    }
+
     /// After the next step, nothing is held and the step at hand is saved instead.
     pub fn stop_holding(&mut self) {
         self.stops_holding = true;
@@ -159,10 +188,12 @@ impl Selector {
         self.saved_ahead.values_mut().flatten().for_each(|kept| kept.move_newest(position));
     }
 
-    /// Feeds a step of the run that this one resumes, which was saved or not.
-    pub fn replay(&mut self, sample: Sample<'_>, was_saved: bool, events: &mut Events) {
+    /// Feeds a step of the run that this one resumes, with what that run made of it.
+    pub fn replay(&mut self, sample: Sample<'_>, past: Past, events: &mut Events) {
+        let Past { was_saved, looseness } = past;
         self.resuming.get_or_insert(Resuming { missed_a_save: false });
         let step = self.admit(sample, events);
+        self.steering.replay(looseness);
         if sample.non_finite && was_saved {
             self.allowance.claim(Reason::NonFinite);
         }
@@ -181,6 +212,7 @@ impl Selector {
 
     pub fn observe(&mut self, sample: Sample<'_>, events: &mut Events) {
         let step = self.admit(sample, events);
+        events.floods |= self.steering.settle(self.allowance.spare());
         let cause = self.test(sample.resolutions);
         match self.resuming.take() {
             Some(Resuming { missed_a_save: true }) => self.force(step, Reason::StandIn, events),
@@ -232,6 +264,7 @@ impl Selector {
         }
         self.window.put(step, sample.position, sample.values);
         self.steps_seen = step + 1;
+        self.progress.left = sample.left;
         step
     }
 
@@ -245,10 +278,22 @@ impl Selector {
 
     /// The newest step will not be retried.
     fn commit(&mut self, events: &mut Events) {
-        for Followed { series, partitioner, trigger, .. } in &mut self.responses {
-            partitioner.commit(self.window.of(series), &mut events.partitions);
+        self.progress.speed = 0.0;
+        self.units.clear();
+        for Followed { series, sensitivity, partitioner, trigger, .. } in &mut self.responses {
+            let window = self.window.of(series);
+            partitioner.commit(window, &mut events.partitions);
+            if let Some(most_rms) = sensitivity.commit(window) {
+                partitioner.end_misfits(window, most_rms, &mut events.partitions);
+            }
             trigger.commit();
+            self.units.push(sensitivity.unit());
+            self.progress.speed = self.progress.speed.max(sensitivity.speed());
         }
+        self.progress.spare = self.allowance.spare();
+        self.progress.is_saved =
+            self.candidate().is_some_and(|step| self.saved_ahead.contains_key(&step));
+        self.steering.advance(self.progress, &self.units);
         if self.candidate().is_some() {
             self.pass(events);
         }
@@ -265,11 +310,15 @@ impl Selector {
         let is_moot = self.rule.keeps_tolerance && self.saved_ahead.contains_key(&self.cursor);
         let names_series = self.rule.names_series();
         let mut cause = None;
+        self.progress.auto_cause = None;
         for (index, response) in self.responses.iter_mut().enumerate() {
             let window = self.window.of(&response.series);
             let resolution = resolutions.get(index).copied().unwrap_or_default();
+            let f_test =
+                response.sensitivity.measure(window, resolution, self.steering.looseness());
             let findings = Findings {
-                broken: response.partitioner.test(window, resolution),
+                broken: response.partitioner.test(window, &f_test),
+                tolerance: response.sensitivity.tolerance_at(newest),
                 stretch: &response.stretch,
                 undecided: (self.cursor < newest).then(|| window.row(newest - 1)),
                 newest: window.row(newest),
@@ -277,8 +326,12 @@ impl Selector {
             if !is_moot && response.trigger.fires(&findings) {
                 let series = findings.broken.first().copied().filter(|_| names_series);
                 cause.get_or_insert(Cause { response: index, series });
+                if response.sensitivity.is_auto() {
+                    self.progress.auto_cause.get_or_insert(index);
+                }
             }
         }
+        self.progress.cause = cause.map(|cause| cause.response);
         cause
     }
 
@@ -324,7 +377,7 @@ impl Selector {
         if self.allowance.spend(save.reason) {
             self.saved_ahead.insert(save.step, None);
             events.saves.push(save);
-        } else {
+        } else if !matches!(self.steering.pace(), Pace::Steps(_)) {
             events.over_the_cap += 1;
         }
     }
@@ -348,16 +401,17 @@ impl Selector {
             return;
         };
         let window = kept.as_ref().unwrap_or(&self.window);
-        let losses = self.responses.iter_mut().map(|response| {
+        let (mut losses, mut tolerances) = (Vec::new(), Vec::new());
+        for response in &mut self.responses {
             let row = window.of(&response.series).row(step);
             let loss = response.stretch.loss(None, row);
+            tolerances.extend(response.sensitivity.steered_tolerance(step, &loss));
+            losses.push(loss);
             response.stretch.restart(row);
             response.trigger.saved();
-            loss
-        });
-        let losses = losses.collect();
+        }
         if let Some(from_step) = self.last_saved.replace(step) {
-            events.stretches.push(Stretch { from_step, to_step: step, losses });
+            events.stretches.push(Stretch { from_step, to_step: step, losses, tolerances });
         }
     }
 }

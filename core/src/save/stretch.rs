@@ -33,6 +33,8 @@ pub struct Stretch {
     pub to_step: u64,
     /// One for each response.
     pub losses: Vec<Loss>,
+    /// What each response was held to, if tolerances were steered. Else it is empty.
+    pub tolerances: Vec<f64>,
 }
 
 /// The least-squares line of a series' skipped values that passes through its saved one. Any

@@ -22,8 +22,8 @@ pub(super) struct Samples {
 
 impl Samples {
     pub fn push(&mut self, sample: Sample<'_>) {
-        let Sample { position, values, resolutions, retry, non_finite, last } = sample;
-        self.heads.push(Sample { position, retry, non_finite, last, ..Sample::default() });
+        let Sample { position, values, resolutions, retry, non_finite, last, left } = sample;
+        self.heads.push(Sample { position, retry, non_finite, last, left, ..Sample::default() });
         self.values.extend(values);
         self.resolutions.extend(resolutions);
     }

@@ -3,7 +3,7 @@
 use super::recording::Samples;
 use super::{Recording, even_steps};
 use crate::fit::Partition;
-use crate::save::{Events, Limits, Loss, Selector, Settings, When, rules};
+use crate::save::{Events, Limits, Loss, Pace, Past, Selector, Settings, When, rules};
 use rayon::prelude::*;
 
 /// Steps are read once for all trials, this much at a time.
@@ -74,6 +74,7 @@ impl Trial {
             rule: rules::any::RULE,
             when: When::Breakpoint,
             limits: Limits::default(),
+            pace: Pace::Free,
             ..like.clone()
         };
         settings.responses.iter_mut().for_each(|response| response.tolerance = None);
@@ -134,8 +135,12 @@ impl<'t> Replay<'t> {
         for sample in chunk.iter() {
             match &self.totals.trial.fixed_steps {
                 Some(steps) => {
-                    let is_saved = steps.binary_search(&self.selector.steps_seen()).is_ok();
-                    self.selector.replay(sample, is_saved, &mut self.events);
+                    let was_saved = steps.binary_search(&self.selector.steps_seen()).is_ok();
+                    self.selector.replay(
+                        sample,
+                        Past { was_saved, looseness: None },
+                        &mut self.events,
+                    );
                 }
                 None => self.selector.observe(sample, &mut self.events),
             }
@@ -175,13 +180,14 @@ impl Totals<'_> {
         for stretch in &events.stretches {
             let mut is_breach = false;
             let responses = prediction.responses.iter_mut().zip(&trial.settings.responses);
-            for ((total, given), loss) in responses.zip(&stretch.losses) {
+            for (index, ((total, given), loss)) in responses.zip(&stretch.losses).enumerate() {
                 total.loss.sum_of_squares += loss.sum_of_squares;
                 total.loss.values += loss.values;
                 total.loss.unbridged += loss.unbridged;
                 total.loss.blind_steps += loss.blind_steps;
                 total.worst_rms = total.worst_rms.max(loss.rms().unwrap_or(0.0));
-                is_breach |= given.tolerance.is_some_and(|bound| loss.exceeds(bound));
+                let tolerance = stretch.tolerances.get(index).copied().or(given.tolerance);
+                is_breach |= tolerance.is_some_and(|bound| loss.exceeds(bound));
             }
             if is_breach {
                 prediction.breaches += 1;

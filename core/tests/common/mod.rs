@@ -2,7 +2,7 @@
 
 use keystep_core::fit::Delta2;
 use keystep_core::save::{
-    Events, Limits, ResponseSettings, Rule, Sample, Selector, Settings, When,
+    Events, Limits, Pace, ResponseSettings, Rule, Sample, Selector, Settings, When,
 };
 use rand::prelude::*;
 
@@ -46,7 +46,8 @@ impl Table {
     }
 
     pub fn sample(&self, step: usize) -> Sample<'_> {
-        Sample { position: self.times[step], values: &self.rows[step], ..Sample::default() }
+        let left = (self.times.len() - 1 - step) as f64;
+        Sample { position: self.times[step], values: &self.rows[step], left, ..Sample::default() }
     }
 
     pub fn settings(&self, rule: Rule, delta2: Delta2) -> Settings {
@@ -57,6 +58,8 @@ impl Table {
             rule,
             when: When::Breakpoint,
             limits: Limits::default(),
+            pace: Pace::Free,
+            forgets: true,
             responses: vec![response],
         }
     }

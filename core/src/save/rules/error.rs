@@ -7,17 +7,15 @@ pub const RULE: Rule = Rule {
     name: "error",
     reason: "error",
     keeps_tolerance: true,
-    trigger: |response, _| Box::new(ErrorBound { tolerance: response.tolerance }),
+    trigger: |_, _| Box::new(ErrorBound),
     ..any::RULE
 };
 
-struct ErrorBound {
-    tolerance: Option<f64>,
-}
+struct ErrorBound;
 
 impl Trigger for ErrorBound {
     fn fires(&mut self, findings: &Findings<'_>) -> bool {
-        self.tolerance.is_some_and(|tolerance| {
+        findings.tolerance.is_some_and(|tolerance| {
             findings.stretch.loss(findings.undecided, findings.newest).exceeds(tolerance)
         })
     }

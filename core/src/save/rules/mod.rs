@@ -50,6 +50,7 @@ pub struct Parameter {
 /// What the newest step shows of one response.
 pub(super) struct Findings<'a> {
     pub broken: &'a [u32],
+    pub tolerance: Option<f64>,
     pub stretch: &'a OpenStretch,
     /// The step before the newest, if it is neither in the stretch nor saved yet.
     pub undecided: Option<Row<'a>>,

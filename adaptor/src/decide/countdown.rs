@@ -1,0 +1,67 @@
+//! How far each step is from the end over which a budget of steps is spread.
+
+use crate::config::Config;
+use crate::faults::Inbox;
+use crate::{ErrorKind, Result};
+use keystep_core::save::Stamp;
+use std::sync::Arc;
+
+/// A solver's last step may overshoot its end time.
+const MOST_STEPS_PAST: u32 = 1;
+const MOST_STEPS_STILL: u32 = 16;
+
+pub(super) struct Countdown {
+    config: Arc<Config>,
+    left: f64,
+    steps_past: u32,
+    steps_still: u32,
+}
+
+/// Refuses a launch whose first step cannot be held against the budget's end.
+pub(crate) fn check_end(config: &Config, first: Stamp) -> Result<()> {
+    if config.left_of_budget(first).is_finite() {
+        return Ok(());
+    }
+    Err(ErrorKind::Config.error(format!(
+        "\"run\" has an \"end_time\", and the first step's time is {}; set the time, or give \"last_cycle\"",
+        first.time
+    )))
+}
+
+impl Countdown {
+    pub fn new(config: &Arc<Config>) -> Self {
+        Self { config: Arc::clone(config), left: f64::INFINITY, steps_past: 0, steps_still: 0 }
+    }
+
+    /// For a step of an earlier launch.
+    pub fn left_after(&self, stamp: Stamp) -> f64 {
+        self.config.left_of_budget(stamp)
+    }
+
+    /// The same for a step of this launch. It tells if the end is passed, or comes no nearer.
+    pub fn count(&mut self, stamp: Stamp, faults: &Inbox) -> f64 {
+        let (left, cycle) = (self.left_after(stamp), stamp.cycle);
+        if self.config.save.steps.is_none() {
+            return left;
+        }
+        self.steps_past = if left < 0.0 { self.steps_past.saturating_add(1) } else { 0 };
+        self.steps_still = if left < self.left { 0 } else { self.steps_still.saturating_add(1) };
+        self.left = left;
+        if self.steps_past > MOST_STEPS_PAST {
+            faults.report("run-end", cycle, || {
+                format!(
+                    "cycle {cycle} is past the end in \"run\", over which \"save\".\"steps\" was spread, so \
+                     few or no steps are left to save; resume with a later end and more \"steps\""
+                )
+            });
+        } else if self.steps_still > MOST_STEPS_STILL {
+            faults.report("run-end", cycle, || {
+                format!(
+                    "up to cycle {cycle}, {MOST_STEPS_STILL} steps have come no nearer to the end in \"run\", so \
+                     \"save\".\"steps\" cannot be spread; give it as the cycle or the time, whichever advances"
+                )
+            });
+        }
+        left
+    }
+}
