@@ -114,7 +114,7 @@ def test_an_end_time_needs_a_time_that_advances(out):
         "output": {"directory": str(out)},
     }
     mesh = keystep.Patch({"p": np.zeros((8, 8))})
-    with pytest.raises(keystep.KeystepError, match="last_cycle"):
+    with pytest.raises(keystep.SetupError, match="last_cycle"):
         keystep.Adaptor(given).step(mesh, 0, float("nan"))
     adaptor = keystep.Adaptor(given)
     for cycle in range(30):
@@ -138,14 +138,17 @@ def test_a_budget_that_cannot_work_is_refused(tmp_path, sections, words):
 
 
 def test_a_run_that_an_earlier_release_began_resumes_by_its_rules(out, tmp_path):
-    """The fixture has the first 30 of these steps, and must never be written anew."""
+    """The fixture has the first 30 of these steps, and must never be written anew.
+
+    The expected saves are those of the release that wrote it.
+    """
     frames = ramps(700)
     frames[0] *= 1e4
     frames[500:] += 1e5 * waves(200)
     shutil.copytree(ROOT / "tests" / "fixtures" / "blinded-2", out)
     assert follow(out, frames, range(30, 700)).ok
     saved = np.array(saved_cycles(out))
-    assert saved[saved < 490].tolist() == [0, 29, 30] and (saved > 500).sum() > 140
+    assert saved[saved < 490].tolist() == [0, 29, 30] and (saved > 500).sum() == 119
     assert not json.loads((out / "record/launch-0002.json").read_text())["adapts"]
 
     follow(tmp_path / "new", frames)

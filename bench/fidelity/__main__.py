@@ -7,11 +7,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from .budget import BudgetScores
 from .history.flow import load_flows
 from .history.scores import HistoryScores
 from .problems import PROBLEMS, SOLVED, record
 from .recording import Recording
 from .scores import Scores
+from .trials import FIELDS
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -47,21 +49,25 @@ def main() -> None:
     build = options.build.resolve()
     problems = options.problems or PROBLEMS
     key_steps = Scores()
+    budgets = BudgetScores(build)
     history = HistoryScores(build)
     for problem in problems:
         print(f"Running {problem}.", file=sys.stderr, flush=True)
         with_trials = problem in SOLVED and not (options.history or options.reuse)
         with recorded(problem, build, with_trials, options.reuse) as folder:
             if with_trials:
-                key_steps.add(problem, Recording(folder))
+                recording = Recording(folder)
+                key_steps.add(problem, recording)
+                for field in FIELDS:
+                    budgets.add(problem, field, recording.times, recording.block_means(field))
             history.add(problem, load_flows(folder))
     if set(SOLVED) <= set(problems):
         history.add_mean()
 
-    print(*history.tables(), *key_steps.tables(), sep="\n\n", end="\n\n")
-    for miss in history.missed_targets + key_steps.missed_targets:
+    print(*history.tables(), *key_steps.tables(), *budgets.tables(), sep="\n\n", end="\n\n")
+    for miss in history.missed_targets + key_steps.missed_targets + budgets.missed_targets:
         print(f"Target missed: {miss}.")
-    if breaches := history.broken_bounds + key_steps.broken_bounds:
+    if breaches := history.broken_bounds + key_steps.broken_bounds + budgets.broken_bounds:
         sys.exit("\n".join(f"Bound broken: {breach}." for breach in breaches))
 
 

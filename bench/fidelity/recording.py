@@ -40,20 +40,28 @@ class Recorder:
             self._saved[name] += adaptor.finalize()
             if not adaptor.status.ok:
                 raise RuntimeError(f"the trial {name} had faults: {adaptor.status.faults}")
-        (self._folder / "steps.json").write_text(json.dumps([self._times, self._saved]))
+        steps = [self._times, self._saved, self._grid.cells[:2]]
+        (self._folder / "steps.json").write_text(json.dumps(steps))
 
 
 class Recording:
     """What a `Recorder` left in a folder. The solvers' cycles count steps from 0."""
 
     def __init__(self, folder: Path) -> None:
-        times, self._saved = json.loads((folder / "steps.json").read_text())
+        times, self._saved, self._cells = json.loads((folder / "steps.json").read_text())
         self._folder = folder
         self.times: Values = np.array(times)
 
     def frames(self, field: str) -> Values:
         """A row for each step."""
         return np.fromfile(self._folder / field).reshape(len(self.times), -1)
+
+    def block_means(self, field: str) -> Values:
+        """In 8 x 8 blocks, as [step, y, x]."""
+        along_x, along_y = self._cells
+        blocks = self.frames(field).reshape(len(self.times), 8, along_y // 8, 8, along_x // 8)
+        means: Values = blocks.mean(axis=(2, 4))
+        return means
 
     def has(self, trial: Trial) -> bool:
         return trial.name in self._saved

@@ -94,6 +94,11 @@ impl Chooser {
         if let Some(resolutions) = &mut self.resolutions {
             resolutions.extend(earlier);
         }
+        if let Some(selector) = &mut self.selector
+            && self.responses.iter().any(|response| !response.is_recorded)
+        {
+            selector.steer_anew();
+        }
     }
 
     /// Takes the step's values. Returns the resolutions, if they have changed.

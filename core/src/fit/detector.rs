@@ -155,12 +155,12 @@ impl Partitioner for Detector {
     fn end_misfits(
         &mut self,
         window: SeriesWindow<'_>,
-        most_rms: f64,
+        f_test: &FTest,
         closed: &mut Vec<Partition>,
     ) {
         let end = window.newest() + 1;
         for series in 0..self.series {
-            if self.open_line(series, end, window).rms() > most_rms {
+            if f_test.is_misfit(&self.open_line(series, end, window)) {
                 closed.extend(self.close(series, end, window));
             }
         }

@@ -27,6 +27,12 @@ impl Resolution {
     /// Under `Auto`, delta is at least so many last bits.
     const FLICKER: f64 = 4.0;
 
+    /// The least delta2 for a series of this size.
+    #[inline]
+    fn flicker_at(self, value: f64) -> f64 {
+        (Self::FLICKER * (self.relative * value.abs() + self.absolute)).powi(2)
+    }
+
     /// Covers both. It goes up in powers of two, so that it seldom changes.
     pub fn widened(self, other: Self) -> Self {
         let rounded = other.absolute.log2().ceil().exp2();
@@ -78,6 +84,11 @@ impl FTest {
         Some(Self { delta2, ..*self })
     }
 
+    /// Whether a line misses by so much more than delta that its partition could no longer break.
+    pub(super) fn is_misfit(&self, line: &Line) -> bool {
+        line.rss > 10.0 * self.delta2.max(self.resolution.flicker_at(line.mean_y())) * line.steps()
+    }
+
     /// What the gain is held against. A partition that a loose delta2 has let grow crooked could never
     /// break under a tighter one, so in a steered run its RSS counts for no more than delta2 allows.
     #[inline(always)]
@@ -102,12 +113,11 @@ impl FTest {
         let (gain, both) = curr.join(buff);
         let noise = both.count as f64 * (8.0 * f64::EPSILON * both.mean_y()).powi(2)
             + 16.0 * f64::EPSILON * both.syy();
-        let last_bit = self.resolution.relative * both.mean_y().abs() + self.resolution.absolute;
         Evidence {
             gain: evidence.gain + gain,
             rss2: evidence.rss2 + curr.rss + buff.rss,
             rounding_noise: evidence.rounding_noise + noise,
-            flicker: evidence.flicker + (Resolution::FLICKER * last_bit).powi(2),
+            flicker: evidence.flicker + self.resolution.flicker_at(both.mean_y()),
         }
     }
 

@@ -89,11 +89,6 @@ impl Line {
         self.first_y + (self.mean_dy + self.slope() * ((t - self.first_t) - self.mean_dt))
     }
 
-    /// The root of the mean squared miss; NaN without points.
-    pub(super) fn rms(&self) -> f64 {
-        (self.rss / self.steps()).sqrt()
-    }
-
     /// The centred sum of squares of the values.
     pub fn syy(&self) -> f64 {
         self.rss + self.slope() * self.sty

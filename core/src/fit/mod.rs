@@ -45,9 +45,14 @@ pub trait Partitioner: Send {
     /// The series that the newest step makes break `buffer` steps back, from the response's first.
     fn test(&mut self, window: SeriesWindow<'_>, f_test: &FTest) -> &[u32];
     fn commit(&mut self, window: SeriesWindow<'_>, closed: &mut Vec<Partition>);
-    /// After a commit, ends the partitions whose lines miss by more than `most_rms`. That is no
-    /// breakpoint.
-    fn end_misfits(&mut self, window: SeriesWindow<'_>, most_rms: f64, closed: &mut Vec<Partition>);
+    /// After a commit, ends the partitions that have taken in values too wild for this test. That is
+    /// no breakpoint.
+    fn end_misfits(
+        &mut self,
+        window: SeriesWindow<'_>,
+        f_test: &FTest,
+        closed: &mut Vec<Partition>,
+    );
     /// Ends the run after the last commit: `buff` joins the last partition.
     fn finish(&mut self, window: SeriesWindow<'_>, closed: &mut Vec<Partition>);
 }

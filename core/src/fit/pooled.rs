@@ -101,13 +101,13 @@ impl Partitioner for Pooled {
     fn end_misfits(
         &mut self,
         window: SeriesWindow<'_>,
-        most_rms: f64,
+        f_test: &FTest,
         closed: &mut Vec<Partition>,
     ) {
         let buff = self.curr_steps.end..window.newest() + 1;
         let misfits = |(series, mut line): (usize, Line)| {
             window.points(series, buff.clone()).for_each(|(t, y)| line.add(t, y));
-            line.rms() > most_rms
+            f_test.is_misfit(&line)
         };
         if self.curr.iter().copied().enumerate().any(misfits) {
             self.finish(window, closed);

@@ -3,9 +3,10 @@
 //! A `clock` says which steps count. The `selector` feeds each to the fits, and asks one of the
 //! [`rules`] whether it calls for a save, within the `limits` of its `settings`. A `stretch` keeps
 //! what is lost between two saves. Each response's `sensitivity` gives its delta2 and tolerance at
-//! a step, which the `steering` loosens or tightens to keep a `pace`.
+//! a step, which the `steering` loosens or tightens to keep a `pace`, by the recent `demand`.
 
 mod clock;
+mod demand;
 mod limits;
 mod pace;
 pub mod rules;

@@ -176,6 +176,11 @@ impl Selector {
         self.steering.looseness()
     }
 
+    /// After a replay that lacked some values: the steering feels its way as at a run's start.
+    pub fn steer_anew(&mut self) {
+        self.steering.forget_demand(self.responses.len());
+    }
+
     /// After the next step, nothing is held and the step at hand is saved instead.
     pub fn stop_holding(&mut self) {
         self.stops_holding = true;
@@ -283,8 +288,8 @@ impl Selector {
         for Followed { series, sensitivity, partitioner, trigger, .. } in &mut self.responses {
             let window = self.window.of(series);
             partitioner.commit(window, &mut events.partitions);
-            if let Some(most_rms) = sensitivity.commit(window) {
-                partitioner.end_misfits(window, most_rms, &mut events.partitions);
+            if let Some(f_test) = sensitivity.commit(window) {
+                partitioner.end_misfits(window, &f_test, &mut events.partitions);
             }
             trigger.commit();
             self.units.push(sensitivity.unit());

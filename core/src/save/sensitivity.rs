@@ -14,8 +14,6 @@ const FINEST_SHARE: f64 = 1e-7;
 const NOISES_IN_TOLERANCE: f64 = 3.0;
 /// In a steered run, a series that breaks takes along those that would at this share of delta2.
 const COMPANY_SHARE: f64 = 1.0 / 16.0;
-/// A line that misses by this share of the range has taken in values that are forgotten.
-const MISFIT_SHARE: f64 = 0.1;
 
 pub(super) struct Sensitivity {
     given: ResponseSettings,
@@ -26,7 +24,8 @@ pub(super) struct Sensitivity {
     /// It is measured only in a run that is steered, or whose scale has shrunk.
     noise: Noise,
     has_shrunk: bool,
-    /// At the newest step.
+    /// These two are of the newest step.
+    resolution: Resolution,
     steered: Option<Steered>,
     /// The newest step was judged above the floor.
     can_tighten: bool,
@@ -43,6 +42,7 @@ impl Sensitivity {
             scale: None,
             noise: Noise::default(),
             has_shrunk: false,
+            resolution: Resolution::default(),
             steered: None,
             can_tighten: false,
             tolerances: [None; 2],
@@ -68,10 +68,8 @@ impl Sensitivity {
         if let Some(scale) = &mut self.scale {
             scale.measure(window.row(window.newest()).1);
         }
-        let mut f_test = FTest::new(self.given.alpha, self.unsteered_delta2());
-        if self.is_auto() {
-            f_test.resolution = resolution;
-        }
+        self.resolution = resolution;
+        let mut f_test = self.unsteered_test();
         let mut tolerance = self.given.tolerance;
         match looseness {
             None => {}
@@ -91,16 +89,16 @@ impl Sensitivity {
         f_test
     }
 
-    /// The step that was last measured stands. If the scale has shrunk with it, this returns the RMS
-    /// miss above which a partition could no longer break, and has to be ended.
-    pub fn commit(&mut self, window: SeriesWindow<'_>) -> Option<f64> {
+    /// The step that was last measured stands. If the scale has shrunk with it, this returns the test
+    /// that holds from now on.
+    pub fn commit(&mut self, window: SeriesWindow<'_>) -> Option<FTest> {
         let values = window.row(window.newest()).1;
         let shrinks = self.scale.as_mut()?.commit(window.newest(), values);
         self.has_shrunk |= shrinks;
         if self.has_shrunk || self.steered.is_some() {
             self.noise.take(window);
         }
-        (shrinks && self.is_auto()).then(|| MISFIT_SHARE * self.range())
+        (shrinks && self.is_auto()).then(|| self.unsteered_test())
     }
 
     /// Of the newest step, or the one before it.
@@ -147,6 +145,14 @@ impl Sensitivity {
 
     fn range(&self) -> f64 {
         self.scale.as_ref().map_or(0.0, Scale::range)
+    }
+
+    fn unsteered_test(&self) -> FTest {
+        let mut f_test = FTest::new(self.given.alpha, self.unsteered_delta2());
+        if self.is_auto() {
+            f_test.resolution = self.resolution;
+        }
+        f_test
     }
 
     fn unsteered_delta2(&self) -> f64 {
