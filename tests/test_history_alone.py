@@ -246,6 +246,11 @@ def test_a_command_that_needs_series_says_why_there_are_none(finished, verb):
     assert done.returncode == 1 and "keeps a history alone" in done.stderr and not done.stdout
 
 
+def test_the_report_has_the_history(finished, tmp_path):
+    command("report", finished, "-o", tmp_path / "page.html")
+    assert "It keeps 12 of 12 steps" in (tmp_path / "page.html").read_text()
+
+
 def test_the_paraview_reader_has_every_step_and_says_that_there_are_no_key_steps(
     finished, tmp_path
 ):
