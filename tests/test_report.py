@@ -11,7 +11,7 @@ import pytest
 from browser import Browser
 from meshes import drive, image, kinked, kinked_image
 from support import COMMAND, ROOT, command, config, run, series, show
-from test_tune import DENSITY, PRESSURE, cycles, live
+from test_tune import DENSITY, PRESSURE, STEERED, TIMES, cycles, live
 
 NARROW = 683
 
@@ -296,6 +296,7 @@ def selected_setting(page):
         {},
         {"detector": {"alpha": 0.003}, "save": {"rule": "quorum", "fraction": 0.3, "min_gap": 3}},
         {"save": {"rule": "error", "tolerance": 0.3}},
+        *STEERED.values(),
     ],
 )
 def test_a_cells_config_saves_the_cells_steps(tmp_path, visit, sections):
@@ -304,14 +305,15 @@ def test_a_cells_config_saves_the_cells_steps(tmp_path, visit, sections):
     piloted = live(config("", PRESSURE, named, **sections), tmp_path / "pilot")
     page = visit(tmp_path / "pilot")
     assert selected_setting(page) == (piloted["config"], cycles(piloted))
-    assert page.value('texts("[data-measure=saved] .own")') == [str(len(piloted["saved"]))]
-    for row, column in [(2, 8), (8, 9), (4, -1)]:
+    mark = "~" if sections in STEERED.values() else ""
+    assert page.value('texts("[data-measure=saved] .own")') == [f"{mark}{len(piloted['saved'])}"]
+    for row, column in [(2, 8), (4, -1)]:
         page.click(cell("saved", row, column))
         assert page.value('isInView(all("#setting pre")[0])')
         given, said = selected_setting(page)
         shown = live(given, tmp_path / f"{row}")
         assert cycles(shown) == said
-        assert page.value(f"{cell('saved', row, column)}.textContent") == str(len(said))
+        assert page.value(f"{cell('saved', row, column)}.textContent").strip("~") == str(len(said))
         partitions = page.value(f"{cell('partitions', row, column)}.textContent")
         assert partitions == str(len(shown["partitions"]))
         assert shown["responses"][1]["name"] == named["name"]
@@ -401,6 +403,30 @@ def test_the_head_gives_what_each_response_had_in_each_launch(out, visit):
     for bar in read_out(page, "errors-0"):
         cycle, tolerance = re.match(r"Up to cycle (\d+) .* held to (\S+)", bar).groups()
         assert float(tolerance) == (0.5 if int(cycle) < 40 else 0.125)
+
+
+def test_the_page_gives_the_budget_and_what_each_stretch_was_held_to(tmp_path, visit):
+    shown = live(config("", PRESSURE, **STEERED["tolerance"]), tmp_path / "error")
+    page = visit(tmp_path / "error")
+    assert f"the budget is 22 steps by time {TIMES[-1]}" in page.value('texts(".figures div")[0]')
+    assert page.value('texts("header td")[5]') == "steered"
+    held_to = [step["errors"][0]["tolerance"] for step in shown["saved"][1:]]
+    assert len(set(held_to)) > 3
+    said = [bar.split()[-1] for bar in read_out(page, "errors-0")]
+    column = page.value('texts("details td:nth-child(4)").slice(1)')
+    assert numbers(said) == numbers(column) == pytest.approx(held_to, rel=6e-3)
+    line = page.value('all("#errors-0 .tolerance")[0].getAttribute("d")')
+    assert np.corrcoef(numbers(re.findall(r" ([\d.]+)H", line)), held_to)[0, 1] < -0.99999
+
+    live(config("", PRESSURE, **STEERED["share"]), tmp_path / "share")
+    page = visit(tmp_path / "share")
+    assert "the budget is 10% of the steps" in page.value('texts(".figures div")[0]')
+    assert page.value('texts("header td")[4]') == "auto, steered"
+
+    (flood,) = live(config("", PRESSURE, **STEERED["flood"]), tmp_path / "flood")["faults"]
+    cycle = re.search(r"from cycle (\d+) on", flood["message"])[1]
+    said = visit(tmp_path / "flood").value('texts("header td")[4]')
+    assert said == f"auto, steered from cycle {cycle}"
 
 
 def kinks_in(cells, kinks):

@@ -97,6 +97,43 @@ def test_prediction_holds_whatever_the_pilot_was(tmp_path, save, options, rule):
     assert "max_steps" not in [fault["kind"] for fault in shown["faults"]]
 
 
+# The last step's cycle, and pilots that are steered in each way.
+END = {"last_cycle": 7 + 3 * (STEPS - 1)}
+STEERED = {
+    "steps": {"run": END, "save": {"steps": 22}},
+    "share": {"detector": {}, "save": {"rule": "pooled", "share": 0.1}},
+    "tolerance": {"run": {"end_time": TIMES[-1]}, "save": {"rule": "error", "steps": 22}},
+    "flood": {"detector": {"alpha": 0.999}},
+}
+
+
+@pytest.mark.parametrize("way", STEERED)
+def test_a_steered_pilot_is_replayed_and_gives_fixed_settings(tmp_path, way):
+    responses = PRESSURE, {"field": "d", "point": DENSITY["point"]}
+    piloted = live(config("", *responses, **STEERED[way]), tmp_path / "pilot")
+    assert (way == "flood") == ("flood" in [fault["kind"] for fault in piloted["faults"]])
+    for rule in ("any", "error"):
+        tuned = tune(tmp_path / "pilot", "--steps", 35, "--rule", rule)
+        own = tuned["comparison"][0]
+        assert own["steered"] and not tuned["chosen"]["steered"]
+        assert (own["saved"], own["partitions"]) == (
+            len(piloted["saved"]),
+            len(piloted["partitions"]),
+        )
+        assert not {"steps", "share"} & set(tuned["config"]["save"])
+        assert cycles(live(tuned["config"], tmp_path / rule)) == tuned["saved_cycles"]
+    assert (way != "flood") == any("steered to a budget" in note for note in tuned["notes"])
+
+
+@pytest.mark.parametrize("save", [{}, {"share": 1}])
+def test_a_setting_that_floods_is_predicted_with_its_guard(tmp_path, save):
+    live(config("", PRESSURE, save=save), tmp_path / "pilot")
+    flags = tmp_path / "pilot", "--alpha", 0.999, "--delta2", "auto", "--steps", STEPS
+    tuned = tune(*flags)
+    assert tuned["chosen"]["steered"] == ("~" in command("tune", *flags).stdout) == (not save)
+    assert cycles(live(tuned["config"], tmp_path / "tuned")) == tuned["saved_cycles"]
+
+
 def test_the_default_grid_and_the_choice_from_it(out):
     live(config(out, PRESSURE), out)
     tuned = tune(out, "--steps", 25)

@@ -2,6 +2,8 @@
 
 use keystep_adaptor::config::{Config, Delta2Config, QuantityConfig, ResponseConfig};
 use keystep_adaptor::record::Record;
+use keystep_core::fit::Delta2;
+use keystep_core::save::Steered;
 use serde::Serialize;
 use serde_json::Value;
 
@@ -19,6 +21,8 @@ struct Followed {
     units: Option<String>,
     alpha: f64,
     delta2: Delta2Config,
+    /// The first cycle at which `delta2` was steered.
+    steered_from: Option<i64>,
     follows_mesh: bool,
 }
 
@@ -40,12 +44,18 @@ struct Saving {
 impl Settings {
     pub fn of(record: &Record) -> Self {
         let config = record.config();
-        let followed = |given: &ResponseConfig| Followed {
-            quantity: quantity_of(given),
-            units: units_of(config, given),
-            alpha: given.alpha.unwrap_or(config.detector.alpha),
-            delta2: given.delta2.unwrap_or(config.detector.delta2),
-            follows_mesh: given.follow_mesh,
+        let numbered = first_cycle_steered(record, &[Steered::Delta2]);
+        let automatic = first_cycle_steered(record, &[Steered::Delta2, Steered::Flood]);
+        let followed = |given: &ResponseConfig| {
+            let delta2 = given.delta2.unwrap_or(config.detector.delta2);
+            Followed {
+                quantity: quantity_of(given),
+                units: units_of(config, given),
+                alpha: given.alpha.unwrap_or(config.detector.alpha),
+                delta2,
+                steered_from: if delta2.0 == Delta2::Auto { automatic } else { numbered },
+                follows_mesh: given.follow_mesh,
+            }
         };
         Self {
             buffer: config.detector.buffer,
@@ -53,6 +63,15 @@ impl Settings {
             phases: phases(record),
         }
     }
+}
+
+fn first_cycle_steered(record: &Record, ways: &[Steered]) -> Option<i64> {
+    let is_steered =
+        |step| record.ledger.looseness_at(step).is_some_and(|one| ways.contains(&one.steered));
+    (0..)
+        .zip(&record.steps)
+        .find(|&(number, _)| is_steered(number))
+        .map(|(_, step)| step.stamp.cycle)
 }
 
 /// Leaves out the launches whose steps were all superseded, and those that changed nothing.

@@ -87,10 +87,7 @@ impl<'a> Timeline<'a> {
             let last = group[group.len() - 1].saved;
             let of = |response| group.iter().filter_map(move |row| row.errors.get(response));
             let worst = |r: usize| of(r).filter_map(|error| error.rms).reduce(f64::max);
-            let loosest = |r: usize| {
-                let each = group.iter().filter_map(|row| tolerance_up_to(record, row.saved, r));
-                each.reduce(f64::max)
-            };
+            let loosest = |r: usize| of(r).filter_map(|error| error.tolerance).reduce(f64::max);
             Row {
                 cycle: last.cycle,
                 position: record.position(last.step),
@@ -115,11 +112,6 @@ impl<'a> Timeline<'a> {
         let marked = self.lanes.iter().flat_map(|lane| &lane.marks).map(|mark| mark.cause);
         marked.chain(self.rows.iter().map(|row| row.cause)).flatten().collect()
     }
-}
-
-fn tolerance_up_to(record: &Record, saved: &Saved, response: usize) -> Option<f64> {
-    let config = &record.launches.iter().rfind(|one| one.launch.first_step <= saved.step)?.config;
-    config.tolerance_of(config.responses.get(response)?)
 }
 
 /// In the order of their first saves.

@@ -52,11 +52,14 @@ impl Grid {
     }
 }
 
-/// The config under another rule, less the keys that this one refuses. The error rule's
-/// tolerances are left to the caller.
+/// The config under another rule, less the keys that this one refuses, and less any budget, which
+/// would steer away from the setting that is tried. The error rule's tolerances are left to the caller.
 pub fn under_rule(base: &Config, rule: Rule) -> Config {
     let mut config = base.clone();
     let save = &mut config.save;
+    if save.pace().is_budget() {
+        (save.steps, save.share) = (None, None);
+    }
     if save.rule.name != rule.name {
         save.rule = RuleConfig(rule);
     }

@@ -11,6 +11,7 @@ use crate::{open_run_with_responses, partition, print, table};
 use anyhow::{Result, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use grid::Grid;
+use keystep_adaptor::config::ResponseConfig;
 use keystep_adaptor::record::Record;
 use keystep_core::fit::Delta2;
 use keystep_core::save::{Rule, rules};
@@ -108,7 +109,21 @@ pub fn caveats(record: &Record) -> Vec<String> {
         )
     });
     let had = |kind: &str| record.ledger.faults.iter().any(|fault| fault.kind == kind);
+    let config = record.config();
+    let is_auto =
+        |given: &ResponseConfig| given.delta2.unwrap_or(config.detector.delta2).0 == Delta2::Auto;
     let others = [
+        (
+            config.save.pace().is_budget(),
+            "the pilot was steered to a budget. Only its own setting keeps that here; the others \
+             are fixed, and their configs have no \"steps\" or \"share\".",
+        ),
+        (
+            config.responses.iter().any(is_auto)
+                && record.launches.iter().any(|one| !one.launch.method.adapts),
+            "an earlier release began the pilot; this is for a new run, in which \"auto\" forgets \
+             wild values and a flood is steered.",
+        ),
         (
             record.ledger.ended_with_save.is_none(),
             "the pilot has not ended; this covers its steps so far.",

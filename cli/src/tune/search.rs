@@ -105,8 +105,10 @@ impl Search<'_> {
     fn least_tolerance(&self, rule: Rule, budget: u64) -> Result<Option<Tried>> {
         let mut config = under_rule(&self.pilot.config, rule);
         let mut like = self.pilot.settings(&config);
-        for (response, &range) in like.responses.iter_mut().zip(self.ranges) {
-            response.tolerance.get_or_insert(range);
+        if like.responses.iter().any(|response| response.tolerance.is_none()) {
+            for (response, &range) in like.responses.iter_mut().zip(self.ranges) {
+                response.tolerance = Some(range);
+            }
         }
         let found = least_tolerances(self.pilot.doing("Rule error"), &like, self.ranges, budget)?;
         Ok(found.map(|(settings, prediction)| {

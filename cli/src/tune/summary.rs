@@ -38,6 +38,8 @@ pub struct SettingRow<'a> {
     pub saved: usize,
     /// Chosen steps that `max_steps` refused.
     pub dropped: u64,
+    /// By a budget, or as it floods.
+    pub steered: bool,
     pub responses: Vec<ResponseRow<'a>>,
 }
 
@@ -105,6 +107,7 @@ impl<'a> SettingRow<'a> {
             relative_rss: prediction.relative_rss(ranges),
             saved: prediction.saved.len(),
             dropped: prediction.over_the_cap,
+            steered: config.save.pace().is_budget() || prediction.floods,
             responses: responses.collect(),
         }
     }

@@ -26,11 +26,16 @@ pub fn print(summary: &Summary<'_>, grid: &Grid, out: &mut impl Write) -> Result
         let title = "Relative RSS (each response's, over its squared range)";
         print_grid(title, summary, grid, out, |cell| number(cell.relative_rss))?;
     }
-    let is_capped = summary.grid.iter().any(|cell| cell.dropped > 0);
-    let title =
-        if is_capped { "Saved steps (+ where max_steps drops more)" } else { "Saved steps" };
-    print_grid(title, summary, grid, out, |cell| {
-        format!("{}{}", cell.saved, if cell.dropped > 0 { "+" } else { "" })
+    let mut title = String::from("Saved steps");
+    if summary.grid.iter().any(|cell| cell.dropped > 0) {
+        title += " (+ where max_steps drops more)";
+    }
+    if summary.grid.iter().any(|cell| cell.steered) {
+        title += " (~ where a flood is steered)";
+    }
+    print_grid(&title, summary, grid, out, |cell| {
+        let (capped, steered) = (usize::from(cell.dropped > 0), usize::from(cell.steered));
+        format!("{}{}{}", "~".repeat(steered), cell.saved, "+".repeat(capped))
     })?;
     print_comparison(summary, out)?;
     summary.notes.iter().try_for_each(|note| writeln!(out, "\nNote: {}", print::plain(note)))?;
@@ -58,8 +63,10 @@ pub fn delta2_text(Delta2Config(delta2): Delta2Config) -> String {
 /// A setting, as one of its responses has it.
 fn describe(setting: &SettingRow<'_>, response: &ResponseRow<'_>) -> String {
     let rule = setting.rule.name;
-    if let Some(tolerance) = response.tolerance {
-        return format!("{rule}, tolerance {}", number(tolerance));
+    let steered = if setting.steered { ", steered" } else { "" };
+    if setting.rule.keeps_tolerance {
+        let tolerance = response.tolerance.map(|given| format!(", tolerance {}", number(given)));
+        return format!("{rule}{}{steered}", tolerance.unwrap_or_default());
     }
     let parameter = setting
         .rule
@@ -67,7 +74,7 @@ fn describe(setting: &SettingRow<'_>, response: &ResponseRow<'_>) -> String {
         .map(|given| format!(" of {}", number(given.value)))
         .unwrap_or_default();
     let (alpha, delta2) = (number(response.alpha), delta2_text(response.delta2));
-    format!("{rule}{parameter}, alpha {alpha}, delta2 {delta2}")
+    format!("{rule}{parameter}, alpha {alpha}, delta2 {delta2}{steered}")
 }
 
 fn print_grid(

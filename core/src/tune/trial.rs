@@ -27,6 +27,8 @@ pub struct Prediction {
     pub saved: Vec<u64>,
     /// Saves that `max_steps` refused.
     pub over_the_cap: u64,
+    /// An automatic delta2 has flooded, and is steered.
+    pub floods: bool,
     /// Stretches whose values are not within a tolerance. No setting helps where there are none.
     pub breaches: u64,
     pub responses: Vec<ResponsePrediction>,
@@ -169,6 +171,7 @@ impl Totals<'_> {
         let Self { trial, series_ends, prediction } = self;
         prediction.saved.extend(events.saves.iter().map(|save| save.step));
         prediction.over_the_cap += events.over_the_cap;
+        prediction.floods |= events.floods;
         for partition in &events.partitions {
             let response = series_ends.partition_point(|&end| end <= partition.series);
             prediction.responses[response].partitions += 1;

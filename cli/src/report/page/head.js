@@ -45,18 +45,29 @@ function phaseLine({ first_cycle, save, run: end }, nth, phases) {
 
 function responseTable() {
   const { responses, phases } = run.settings;
-  const hasTolerance = phases.some(({ tolerances }) => tolerances.some(Boolean));
+  const hasTolerance = phases.some(({ save }) => save.rule === "error");
+  const toleranceIn = (phase, nth) => {
+    if (phase.save.rule !== "error") return "none";
+    const given = phase.tolerances[nth] && number(phase.tolerances[nth], 15);
+    if (!budgetOf(phase)) return given;
+    return given ? `${given}, steered` : "steered";
+  };
   const toleranceOf = (nth) => {
-    const each = phases.map(({ tolerances }) => number(tolerances[nth] ?? "none", 15));
+    const each = phases.map((phase) => toleranceIn(phase, nth));
     return new Set(each).size > 1 ? each.join(", then ") : each[0];
   };
-  const rows = responses.map(({ quantity, units, alpha, delta2 }, nth) => {
+  const steering = (cycle) => {
+    if (cycle === null) return "";
+    return cycle === phases[0]?.first_cycle ? ", steered" : `, steered from cycle ${cycle}`;
+  };
+  const rows = responses.map(({ quantity, units, alpha, delta2, steered_from }, nth) => {
     const { name, series, partitions, rss } = run.responses[nth];
     return [
       cell(name, "text"),
       cell(inUnits(quantity, units), "text"),
-      [whole(series), number(alpha, 15), number(delta2, 15)].map((words) => cell(words)),
-      hasTolerance && cell(toleranceOf(nth)),
+      [whole(series), number(alpha, 15)].map((words) => cell(words)),
+      cell(number(delta2, 15) + steering(steered_from), "wraps"),
+      hasTolerance && cell(toleranceOf(nth), "wraps"),
       [whole(partitions), number(rss, 4)].map((words) => cell(words)),
     ];
   });

@@ -98,7 +98,7 @@ function savedTable(hasTolerance) {
 function timeline() {
   const { saves_a_row, rows } = run.timeline;
   const charted = run.responses.slice(0, MOST_ERROR_CHARTS);
-  const hasTolerance = rows.some(({ tolerances }) => tolerances.some(Boolean));
+  const hasTolerance = rows.some(({ tolerances }) => tolerances.some((one) => one !== null));
   const details = html(
     "details",
     { toggle: () => remember({ isTableOpen: details.open }) },

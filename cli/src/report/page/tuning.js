@@ -7,6 +7,8 @@ const brief = (value) => (number(value, 2).length <= 6 ? number(value, 2) : numb
 const briefCount = (count) => (count < 1e5 ? String(count) : brief(count));
 const isReplayedWhole = () => run.tuning.series_replayed === run.tuning.series_recorded;
 
+const hasBudget = () => Boolean(budgetOf(run.tuning.config));
+
 function configOf({ changes }) {
   const config = structuredClone(run.tuning.config);
   for (const [path, value] of changes) {
@@ -103,6 +105,7 @@ class Grid {
           title: words,
           click,
         },
+        setting.steered && key === "saved" && "~",
         format(setting[key]),
         drops > 0 && key === "saved" && "+",
       );
@@ -135,8 +138,10 @@ function delta2Heads() {
     const { name } = rows[0][0].responses[nth];
     const top = ({ responses }, column) => {
       const { delta2 } = responses[nth];
-      const isOwn = is_added[1] && column === rows[0].length - 1 && delta2 !== "auto";
-      return html("th", { scope: "col" }, isOwn ? "run's" : brief(delta2));
+      // The run's own number may have more digits than a head has room for.
+      const isPlain =
+        !is_added[1] || column < rows[0].length - 1 || (delta2 === "auto" && !hasBudget());
+      return html("th", { scope: "col" }, isPlain ? brief(delta2) : "run's");
     };
     return [
       html("th", { title: name }, differing.length > 1 ? `δ² ${name}` : "δ²"),
@@ -168,6 +173,12 @@ function settingOf([row, column]) {
       isOwn &&
       saved !== run.steps_saved &&
       thinned(`That is for a new run. This one has ${counted(run.steps_saved, "saved step")}.`),
+    isWhole &&
+      setting.steered &&
+      !hasBudget() &&
+      thinned(
+        'It floods, and is steered to about one step in twenty. "share": 1 in "save" turns that off.',
+      ),
     isWhole && dropped > 0 && thinned(`max_steps drops ${counted(dropped, "more step")}.`),
     isWhole && cycles && html("p", { class: "cycles" }, `At cycles ${cycles.join(", ")}.`),
     table([heads], responses.map(line)),
@@ -223,6 +234,7 @@ function tuning() {
   const { rule, series_replayed, series_recorded, rows, caveats, sweeps, sweep_columns } =
     run.tuning;
   const recorded = run.responses.filter((response) => response.recorded);
+  const isSteered = isReplayedWhole() && rows.flat().some(({ steered }) => steered);
   const isCapped = isReplayedWhole() && rows.flat().some(({ dropped }) => dropped > 0);
   return section(
     "tuning",
@@ -233,7 +245,8 @@ function tuning() {
       "A click or Enter on a cell gives its whole config. ",
       "The run's own setting has an orange frame. ",
       run.tuning.is_added[1] && "The last column is that setting at each α. ",
-      isCapped && "In hatched cells, max_steps drops steps.",
+      isCapped && "In hatched cells, max_steps drops steps. ",
+      isSteered && "A number of steps with a ~ comes from steering.",
     ),
     paragraph("To compare the save rules too: ", command("tune")),
     caveats.map((words) => thinned(`Note: ${words}`)),
