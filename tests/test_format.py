@@ -15,7 +15,7 @@ from support import ROOT, command, series, show
 SAVED = [(0, "first"), (16, "breakpoint"), (25, "restart"), (37, "breakpoint"), (44, "last")]
 
 
-@pytest.fixture(params=["format-1", "format-2"])
+@pytest.fixture(params=["format-1", "format-2", "format-3"])
 def stored(request, out):
     return shutil.copytree(ROOT / "tests" / "fixtures" / request.param, out)
 
