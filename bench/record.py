@@ -44,7 +44,7 @@ def measure(name: str, flow: Callable[[int], Any], out: Path) -> None:
     row(name, f"{values}", f"{record:.0f}", f"{history:.1f}", f"{record / history:.0f}")
 
 
-table("Bytes a step", "16 x 16 cells", "the values", "the record", "the history", "their ratio")
+table("bytes a step, on 16 x 16 cells", "the values", "the record", "the history", "their ratio")
 for name, flow in FLOWS.items():
     with tempfile.TemporaryDirectory() as folder:
         measure(name, flow, Path(folder) / "out")

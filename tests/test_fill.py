@@ -17,9 +17,7 @@ Y, X = np.indices((SIDE, SIDE))
 LAND = (X - 5) ** 2 + (Y - 8) ** 2 < 12
 RANDOM = np.random.default_rng(5)
 POINTS = [(x, y) for y, x in itertools.product(range(SIDE + 1), repeat=2)]
-QUADS = [
-    [at, at + 1, at + SIDE + 2, at + SIDE + 1] for at in (X + (SIDE + 1) * Y).ravel().tolist()
-]
+QUADS = [[at, at + 1, at + SIDE + 2, at + SIDE + 1] for at in (X + (SIDE + 1) * Y).ravel().tolist()]
 
 
 def rectilinear():
@@ -51,7 +49,7 @@ def filled(fill, *names):
 
 def halves(values, is_wet):
     """The wet cells of the left and of the right block."""
-    return [values[is_wet & (X // 8 == half)].astype(float) for half in (0, 1)]
+    return [values[is_wet & (half == X // 8)].astype(float) for half in (0, 1)]
 
 
 @pytest.mark.parametrize("fill, kind", [(1e20, "f4"), (-999.9, "f4"), (-999.9, "f8"), (99, "i2")])
@@ -110,12 +108,14 @@ def test_a_fill_of_zero_takes_out_only_vectors_that_are_all_zero(out):
 
 def sea(fill, kind="f4"):
     """It turns at step 40."""
-    return lambda step: Patch({"p": np.where(LAND, fill, 20 + X / 4 + abs(step - 40) / 8).astype(kind)})
+    return lambda step: Patch(
+        {"p": np.where(LAND, fill, 20 + X / 4 + abs(step - 40) / 8).astype(kind)}
+    )
 
 
 def test_cells_that_fall_dry_force_no_save(out):
     def tide(step):
-        return Patch({"p": np.where(X < abs(step % 20 - 10), -999, 7.0)})
+        return Patch({"p": np.where(abs(step % 20 - 10) > X, -999, 7.0)})
 
     drive(keystep.Adaptor(config(out, **filled(-999))), range(60), tide)
     assert saved_cycles(out) == [0, 59] and fault_kinds(out) == []

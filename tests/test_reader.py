@@ -153,7 +153,7 @@ for folder in ("out", "newer"):
     done = in_own_paraview(script, reader=shutil.copy(READER, tmp_path), cwd=tmp_path)
     assert done.stdout.split() == [str(len(show(out)["saved"])), str(5 * 64), "0", "0"]
     assert "only the key steps, and not the history: it needs Keystep installed" in done.stderr
-    assert "has format 99, and this reader knows those up to 2" in done.stderr
+    assert "has format 99, and this reader knows those up to 3" in done.stderr
     assert "Traceback" not in done.stderr
 
 
@@ -207,13 +207,13 @@ with open("found", "w") as found:
 
 
 @pytest.mark.parametrize("sections", [{}, keeping(), PLOTFILE], ids=["vtk", "history", "plotfile"])
-def test_units_reach_the_arrays_the_axes_and_the_time(simple, out, sections):
+def test_units_reach_the_arrays_the_field_data_and_the_time_label(simple, out, sections):
     units = {"fields": {"p": {"units": "Pa"}}, "length_units": "µm", "time_units": "fs"}
     solve(out, sections=sections | units, end=4)
     reader = simple.OpenDataFile(str(out / "run.keystep"))
     data = at(reader, times_of(reader)[1])
     pressures = data.GetDataSet(1, 0).GetCellData().GetArray("p")
     assert pressures.GetInformation().Get(pressures.UNITS_LABEL()) == "Pa"
-    assert (told(data, "AxisTitleForY"), told(data, "time_units")) == ("Y (µm)", "fs")
+    assert (told(data, "length_units"), told(data, "time_units")) == ("µm", "fs")
     assert reader.GetProperty("TimeLabelAnnotation").GetElement(0) == "Time (fs)"
     simple.Delete(reader)

@@ -118,7 +118,13 @@ def test_series_name_their_units(out, verb):
     assert told["columns"] == ["cycle", "time", "p[0]", "log[0]", "r[0]", "v[0]"]
     assert told["units"] == [None, "<s>", AWKWARD, "ln of m/s", None, "m/s"]
     header = next(csv.reader(command(verb, out).stdout.splitlines(keepends=True)))
-    assert header[1:] == ["time (<s>)", f"p[0] ({AWKWARD})", "log[0] (ln of m/s)", "r[0]", "v[0] (m/s)"]
+    assert header[1:] == [
+        "time (<s>)",
+        f"p[0] ({AWKWARD})",
+        "log[0] (ln of m/s)",
+        "r[0]",
+        "v[0] (m/s)",
+    ]
 
 
 def test_partition_finds_a_series_by_its_name_without_the_units(out):

@@ -180,20 +180,6 @@ class KeystepReader(VTKPythonAlgorithmBase):
         reason = vtkStringArray()
         reason.InsertNextValue(source.reason(step))
         _add_field(output, "reason", reason)
-        _name_axes(output)
-
-
-def _name_axes(data: Any) -> None:
-    """ParaView's "Data Axes Grid" takes its titles from these arrays."""
-    fields = data.GetFieldData()
-    units = fields.GetAbstractArray("length_units")
-    if not isinstance(units, vtkStringArray) or units.GetNumberOfValues() != 1:
-        return
-    for axis in "XYZ":
-        if not fields.HasArray(f"AxisTitleFor{axis}"):
-            title = vtkStringArray()
-            title.InsertNextValue(f"{axis} ({units.GetValue(0)})")
-            _add_field(data, f"AxisTitleFor{axis}", title)
 
 
 def _add_field(data: Any, name: str, array: Any) -> None:

@@ -1,6 +1,7 @@
 """What ParaView runs for `keystep view`, which puts its request into KEYSTEP_VIEW, as JSON."""
 
 import inspect
+import itertools
 import json
 import os
 from typing import Any
@@ -100,6 +101,15 @@ def units_of(reader: Proxy, array: tuple[str, str]) -> str | None:
     return None
 
 
+def title_axes(reader: Proxy, grids: list[Proxy]) -> None:
+    """With the units of length, for when the user turns a grid on."""
+    fields = reader.GetClientSideObject().GetOutputDataObject(0).GetFieldData()
+    units = fields.GetAbstractArray("length_units")
+    if units is not None and units.IsA("vtkStringArray") and units.GetNumberOfValues() == 1:
+        for grid, axis in itertools.product(grids, "XYZ"):
+            setattr(grid, f"{axis}Title", f"{axis} ({units.GetValue(0)})")
+
+
 def look_along(axis: int, view: Proxy) -> None:
     view.CameraFocalPoint = [0.0, 0.0, 0.0]
     view.CameraPosition = [float(other == axis) for other in range(3)]
@@ -134,6 +144,7 @@ def show(request: dict[str, Any]) -> None:
     reader.UpdatePipeline(times[-1])
     view = simple.GetActiveViewOrCreate("RenderView")
     display = show_mesh(reader, view)
+    title_axes(reader, [view.AxesGrid, display.DataAxesGrid])
     array = choose_array(reader, request["field"])
     if array is not None:
         samples = (times[-1], times[len(times) // 2], times[0])

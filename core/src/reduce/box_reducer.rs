@@ -94,10 +94,10 @@ impl BoxReducer {
         let Self { isa, columns, converted: [converted, _], .. } = self;
         let transform = source.transform;
         if let Some(rows) = in_place::<f64>(source, Scalar::F64, part) {
-            return Ok(columns.add(*isa, rows, transform));
+            return Ok(!source.has_fill_in(rows) && columns.add(*isa, rows, transform));
         }
         if let Some(rows) = in_place::<f32>(source, Scalar::F32, part) {
-            return Ok(columns.add(*isa, rows, transform));
+            return Ok(!source.has_fill_in(rows) && columns.add(*isa, rows, transform));
         }
         converted.try_resize(converted.len().max(part.count()), 0.0)?;
         for (start, row) in part.rows().zip(converted.chunks_mut(part.size()[0])) {
@@ -252,13 +252,22 @@ impl BoxReducer {
         }
         if let [Some(x), Some(y)] = sources.map(|one| in_place::<f64>(one, Scalar::F64, tile.cells))
         {
-            return self.pair_columns.add(self.isa, [x, y]);
+            return self.pair_rows([x, y], sources);
         }
         if let [Some(x), Some(y)] = sources.map(|one| in_place::<f32>(one, Scalar::F32, tile.cells))
         {
-            return self.pair_columns.add(self.isa, [x, y]);
+            return self.pair_rows([x, y], sources);
         }
         Ok(false)
+    }
+
+    fn pair_rows<T: Copy + Into<f64>>(
+        &mut self,
+        pair: [Rows<'_, T>; 2],
+        sources: [&Source<'_>; 2],
+    ) -> Result<bool, OutOfMemory> {
+        let has_fill = sources.iter().zip(pair).any(|(source, rows)| source.has_fill_in(rows));
+        Ok(!has_fill && self.pair_columns.add(self.isa, pair)?)
     }
 }
 

@@ -87,6 +87,23 @@ impl<'a, T> Rows<'a, T> {
     }
 }
 
+impl<T: Copy + Into<f64>> Rows<'_, T> {
+    #[inline(always)]
+    pub(super) fn contains(&self, number: f64) -> bool {
+        let [width, height, planes] = self.size;
+        for plane in 0..planes {
+            for row in 0..height {
+                let values =
+                    &self.values[plane * self.plane_pitch + row * self.row_pitch..][..width];
+                if values.iter().fold(false, |any, &value| any | (value.into() == number)) {
+                    return true;
+                }
+            }
+        }
+        false
+    }
+}
+
 impl<T: Copy + Into<f64>> Group<'_, T> {
     #[inline(always)]
     pub fn strip<const N: usize>(&self, row: usize, x: usize) -> [f64; N] {

@@ -4,6 +4,7 @@
 //! two infinities for cells that do not count.
 
 use super::logarithm::ln;
+use super::rows::Rows;
 use super::sums::{Note, Part, Sink};
 use super::{Quantity, Response, Transform};
 use crate::isa::Isa;
@@ -105,42 +106,54 @@ impl<'m> Source<'m> {
 
     /// The array that holds the quantity as it is before the transform, if one does.
     pub fn array(&self) -> Option<&Array<'m>> {
-        self.component.as_ref().filter(|_| self.fill.is_none())
+        self.component.as_ref()
+    }
+
+    /// Whether a part of [`Self::array`] has the fill, and so is not for the kernels.
+    #[inline]
+    pub fn has_fill_in<T: Copy + Into<f64>>(&self, rows: Rows<'_, T>) -> bool {
+        self.fill_of_array().is_some_and(|fill| {
+            Isa::best().run(
+                #[inline(always)]
+                || rows.contains(fill),
+            )
+        })
+    }
+
+    #[inline]
+    fn fill_of_array(&self) -> Option<f64> {
+        Some(in_type(self.fill?, self.array()?.scalar))
     }
 
     /// The values before the transform, with NaN for a fill.
     pub fn load_raw(&self, places: Places<'_>, values: &mut [f64]) {
         self.load_numbers(places, values);
-        if let Some(fill) = self.fill {
-            self.mark_fills(fill, places, values, f64::NAN);
+        if let Some(fill) = self.fill_of_array() {
+            for value in values {
+                *value = if *value == fill { f64::NAN } else { *value };
+            }
+        } else if let Some(fill) = self.fill {
+            self.mark_filled_vectors(fill, places, values, f64::NAN);
         }
     }
 
     /// A vector that lacks one component has no magnitude. But a fill of zero must be in all of
     /// them, or it would take out every flow along an axis.
-    fn mark_fills(&self, fill: f64, places: Places<'_>, values: &mut [f64], mark: f64) {
-        let needs_all = fill == 0.0;
+    fn mark_filled_vectors(&self, fill: f64, places: Places<'_>, values: &mut [f64], mark: f64) {
+        let needed = if fill == 0.0 { self.field.component_count() as f64 } else { 1.0 };
         let mut parts = [0.0; CHUNK];
         for (number, chunk) in values.chunks_mut(CHUNK).enumerate() {
             let parts = &mut parts[..chunk.len()];
-            let mut are_fills = [needs_all; CHUNK];
-            let mut compare = |array: Array<'_>| {
-                let fill = in_type(fill, array.scalar);
-                places.after(number * CHUNK).load(&array, parts);
-                for (is_fill, &part) in are_fills.iter_mut().zip(&*parts) {
-                    *is_fill = if needs_all {
-                        *is_fill & (part == fill)
-                    } else {
-                        *is_fill | (part == fill)
-                    };
+            let mut counts = [0.0; CHUNK];
+            for component in self.field.components() {
+                let fill = in_type(fill, component.scalar);
+                places.after(number * CHUNK).load(&component, parts);
+                for (count, &part) in counts.iter_mut().zip(&*parts) {
+                    *count += if part == fill { 1.0 } else { 0.0 };
                 }
-            };
-            match self.component {
-                Some(array) => compare(array),
-                None => self.field.components().for_each(compare),
             }
-            for (value, is_fill) in chunk.iter_mut().zip(are_fills) {
-                *value = if is_fill { mark } else { *value };
+            for (value, &count) in chunk.iter_mut().zip(&counts) {
+                *value = if count >= needed { mark } else { *value };
             }
         }
     }
@@ -204,21 +217,25 @@ impl<'m> Source<'m> {
         self.load_numbers(places, values);
         Isa::best().run(
             #[inline(always)]
-            || self.transform_and_mark(values),
+            || match self.fill_of_array() {
+                Some(fill) => self.transform_and_mark(values, |value| value == fill),
+                None => self.transform_and_mark(values, |_| false),
+            },
         );
-        if let Some(fill) = self.fill {
-            self.mark_fills(fill, places, values, SKIPPED);
+        if let (Some(fill), None) = (self.fill, self.array()) {
+            self.mark_filled_vectors(fill, places, values, SKIPPED);
         }
     }
 
     #[inline(always)]
-    fn transform_and_mark(&self, values: &mut [f64]) {
+    fn transform_and_mark(&self, values: &mut [f64], is_fill: impl Fn(f64) -> bool) {
         let for_nan = if self.skips_nan { SKIPPED } else { f64::NAN };
         let mark = |value: f64| if value.is_nan() { for_nan } else { f64::NAN };
         match self.transform {
             Transform::Plain => {
                 for value in values {
-                    *value = if value.is_finite() { *value } else { mark(*value) };
+                    let marked = if value.is_finite() { *value } else { mark(*value) };
+                    *value = if is_fill(*value) { SKIPPED } else { marked };
                 }
             }
             Transform::Log { floor } => {
@@ -226,7 +243,8 @@ impl<'m> Source<'m> {
                 let floor = floor.unwrap_or(0.0);
                 for value in values {
                     let logarithm = ln(value.max(floor));
-                    *value = if value.is_finite() { logarithm } else { mark(*value) };
+                    let marked = if value.is_finite() { logarithm } else { mark(*value) };
+                    *value = if is_fill(*value) { SKIPPED } else { marked };
                 }
             }
         }

@@ -104,6 +104,10 @@ impl Values<'_> {
             for first in (0..length).step_by(CHUNK) {
                 let values = &mut values[..CHUNK.min(length - first)];
                 array.load([start[0] + first, start[1], start[2]], values);
+                let [low, high] = range;
+                if !values.iter().fold(false, |any, &value| any | (value < low) | (value > high)) {
+                    continue;
+                }
                 for (nth, &value) in (first..).zip(&*values) {
                     let is_outside = value < range[0] || value > range[1];
                     if is_outside
