@@ -3,7 +3,11 @@
 const MOST_HEADING_ROWS = 4;
 
 /** At most six characters, which a cell has room for on a narrow page. */
-const brief = (value) => (number(value, 2).length <= 6 ? number(value, 2) : number(value, 1));
+function brief(value) {
+  if (value === null) return "?";
+  return number(value, number(value, 2).length <= 6 ? 2 : 1);
+}
+
 const briefCount = (count) => (count < 1e5 ? String(count) : brief(count));
 const isReplayedWhole = () => run.tuning.series_replayed === run.tuning.series_recorded;
 
