@@ -1,6 +1,6 @@
 //! The settings that the run had, for the head of the page.
 
-use keystep_adaptor::config::{Config, Delta2Config, QuantityConfig, ResponseConfig};
+use keystep_adaptor::config::{Delta2Config, QuantityConfig, ResponseConfig};
 use keystep_adaptor::record::Record;
 use keystep_core::fit::Delta2;
 use keystep_core::save::Steered;
@@ -50,7 +50,7 @@ impl Settings {
             let delta2 = given.delta2.unwrap_or(config.detector.delta2);
             Followed {
                 quantity: quantity_of(given),
-                units: units_of(config, given),
+                units: config.units_of_response(&given.name),
                 alpha: given.alpha.unwrap_or(config.detector.alpha),
                 delta2,
                 steered_from: if delta2.0 == Delta2::Auto { automatic } else { numbered },
@@ -104,12 +104,4 @@ fn quantity_of(response: &ResponseConfig) -> String {
         Some(other) => format!("correlation of {own} with {}", words(other)),
         None => own,
     }
-}
-
-fn units_of(config: &Config, response: &ResponseConfig) -> Option<String> {
-    if response.correlate_with.is_some() {
-        return None;
-    }
-    let units = config.units_of(&response.quantity.field)?;
-    Some(if response.quantity.transform.is_some() { format!("log {units}") } else { units.into() })
 }
