@@ -148,7 +148,14 @@ def test_a_fill_that_nobody_named_is_one_fault_whose_advice_works(out, fill):
     assert errors(out / "named", frames).max() <= 0.01
 
 
+@pytest.mark.parametrize("fill", [1e20, -999])
+def test_a_fill_that_nobody_named_is_told_beside_a_constant_too(out, fill):
+    keep(out, [np.where(LAND, fill, 35.0)] * 3)
+    assert fault_kinds(out) == ["fill:p"]
+
+
 ORDINARY = {
+    "two materials": lambda step: np.where(LAND, 1e6, 1.0),
     "a front between two constant states": lambda step: np.where(step / 2 > X, 1e20, 0.0),
     "water under air": lambda step: np.where(Y < 9, 1000, 1.2 + 0.01 * swell(step + 1)[-1]),
     "a wave that is cut off at zero": lambda step: np.maximum(swell(step + 1)[-1], 0),

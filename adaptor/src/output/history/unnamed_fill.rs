@@ -11,6 +11,9 @@ use keystep_core::reduce::least_widening;
 const LONGEST_PAUSE: u64 = 64;
 /// Values that differ by less than this share of their size differ only by rounding.
 const ROUNDING: f64 = 1e-6;
+/// What [`least_widening`] asks of a number such as -999, and a contrast that no two materials have.
+const CUSTOMARY_WIDENING: f64 = 2.0;
+const UNPHYSICAL_WIDENING: f64 = 1e15;
 
 /// It depends on the steps' ranges alone, so all ranks that share those look at the same steps.
 #[derive(Default)]
@@ -61,8 +64,17 @@ impl FillWatch {
 
 impl Suspect {
     fn is_fill_in(&self, range: ValueRange) -> bool {
+        if !self.rest.has_values() {
+            return false;
+        }
         let size = self.rest.low.abs().max(self.rest.high.abs());
-        let varies = self.rest.width() > ROUNDING * size;
-        varies && range.width() >= least_widening(self.value) * self.rest.width()
+        let least = || least_widening(self.value);
+        if self.rest.width() > ROUNDING * size {
+            return range.width() >= least() * self.rest.width();
+        }
+        // Two constant states are common, so only an unmistakable fill counts beside a constant.
+        let widening = range.width() / size;
+        let is_customary = || least() <= CUSTOMARY_WIDENING && widening >= CUSTOMARY_WIDENING;
+        size > 0.0 && (widening >= UNPHYSICAL_WIDENING || is_customary())
     }
 }
