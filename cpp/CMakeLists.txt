@@ -39,7 +39,8 @@ install(DIRECTORY include/ DESTINATION include)
 add_library(catalyst-keystep MODULE catalyst/assembly.cpp catalyst/axes.cpp catalyst/borrower.cpp
   catalyst/cells.cpp catalyst/channel.cpp catalyst/entry.cpp catalyst/fields.cpp
   catalyst/forwarder.cpp catalyst/ghosts.cpp catalyst/host.cpp
-  catalyst/loader.cpp catalyst/node.cpp catalyst/run.cpp catalyst/topology.cpp)
+  catalyst/loader.cpp catalyst/node.cpp catalyst/run.cpp catalyst/setup.cpp
+  catalyst/topology.cpp)
 target_link_libraries(catalyst-keystep PRIVATE keystep_mesh keystep_session)
 keystep_export(catalyst-keystep ${CMAKE_CURRENT_SOURCE_DIR}/catalyst/exports.map)
 # Every implementation exports the same name, and this one must fill in its own table.

@@ -57,6 +57,11 @@ def run(*command, check=True, ranks=None, env=None, timeout=120, **options):
     return done
 
 
+def after_line(line):
+    """Words to put before a program, so that it runs after that line of a job script."""
+    return "sh", "-c", f'PATH="$0:$PATH"\n{line}\nexec "$@"', Path(COMMAND).parent
+
+
 def command(*words, **options):
     return run(COMMAND, *words, **options)
 

@@ -5,7 +5,8 @@ import random
 
 import numpy as np
 import pytest
-from catalyst2.jobs import HOSTS, with_mpi
+import readme
+from catalyst2.jobs import BUILT, HOSTS, with_mpi
 from catalyst2.nodes import (
     amr_patch,
     domain,
@@ -106,6 +107,48 @@ def test_where_the_config_comes_from(job, out, source):
     node = {"catalyst/keystep/config": path} if source == "node" else {}
     job.run(None, [marked(0)], initialize=node, env={"KEYSTEP_CONFIG": variable[source]})
     assert saved_cycles(out) == [0]
+
+
+PRESSURES = [step(cycle, uniform((4, 2), pressure=kinked(cycle))) for cycle in range(5)]
+WILL_NOT_RUN = "pipeline.py will not run"
+
+
+def test_the_readmes_line_leaves_the_script_to_the_codes_own_implementation(job):
+    """The recorder has ParaView's place. test_script.py has what ParaView then does."""
+    readme.write_files(job.folder)
+    own = {"CATALYST_IMPLEMENTATION_NAME": "recorder", "CATALYST_IMPLEMENTATION_PATHS": str(BUILT)}
+    done = job.run(None, PRESSURES, env=own, shell_line=readme.SHELL_LINE)
+    calls = job.seen()["forwarded"]
+    assert calls[0] == ["initialize", "pipeline.py"] and "keystep" not in done.stderr
+    assert calls.count(["execute", None]) == len(PRESSURES)
+
+
+@with_mpi
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_the_readmes_files_work_where_keystep_has_paraviews_place(job, ranks):
+    readme.write_files(job.folder)
+    unset = {"CATALYST_IMPLEMENTATION_NAME": "", "CATALYST_IMPLEMENTATION_PATHS": ""}
+    steps = [PRESSURES, [step(cycle, None) for cycle in range(5)]][:ranks]
+    line = readme.SHELL_LINE.replace(" --script", "")
+    done = job.run(None, *steps, env=unset, shell_line=line)
+    assert done.stderr.count(f"{WILL_NOT_RUN}; the config is keystep.json") == 1
+    shown = show(job.folder / "keystep-output")
+    assert shown["history"]["steps_kept"] == 5 and not shown["faults"]
+
+
+def test_a_config_beside_a_script_is_taken_unless_another_is_given(job, out):
+    (job.folder / "scripts").mkdir()
+    write_config(job.folder / "scripts" / "keystep.json", config(out))
+    scripts = {"catalyst/scripts/second/filename": "scripts/own.py"}
+    done = job.run(None, [marked(0)], initialize=scripts)
+    assert "pipeline.py, scripts/own.py will not run; the config is scripts/" in done.stderr
+    job.run(config(job.folder / "given"), [marked(1)], initialize=scripts)
+    assert saved_cycles(out) == [0] and saved_cycles(job.folder / "given") == [1]
+
+
+def test_scripts_that_are_forwarded_do_run(job, out):
+    write_config(job.folder / "keystep.json", config(out, forward="recorder"))
+    assert WILL_NOT_RUN not in job.run(None, [marked(0)]).stderr and job.forwarded() == [0.5]
 
 
 def test_the_state_of_the_channel_then_timestep_then_cycle_then_a_count(job, out):
@@ -345,9 +388,16 @@ def test_a_mistake_ends_the_job_or_disables_keystep(job, out, change, options, m
     assert message in done.stderr and done.stderr.count("Keystep is disabled") == 1
 
 
-def test_no_config_ends_the_job(job):
+def test_scripts_without_a_config_end_the_job_and_both_ways_out_are_named(job):
     done = job.run(None, [marked(0)], check=False)
-    assert done.returncode == 1 and "KEYSTEP_CONFIG" in done.stderr
+    assert done.returncode == 1 and WILL_NOT_RUN in done.stderr
+    assert all(way in done.stderr for way in ("env --script", "keystep.json", "KEYSTEP_CONFIG"))
+
+
+def test_without_scripts_a_config_must_be_named(job, out):
+    write_config(job.folder / "keystep.json", config(out))
+    done = job.run(None, [marked(0)], initialize={"catalyst/scripts/first": ""}, check=False)
+    assert done.returncode == 1 and "KEYSTEP_CONFIG" in done.stderr and "script" not in done.stderr
 
 
 def test_later_faults_skip_their_steps_and_fail_no_call(job, out):

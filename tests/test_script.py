@@ -4,10 +4,11 @@ import re
 import shutil
 
 import pytest
-from support import BUILD, ROOT, WITHOUT_LIBRARY_ON_RANK_1, run, show, write_config
+import readme
+from support import BUILD, ROOT, WITHOUT_LIBRARY_ON_RANK_1, after_line, run, show, write_config
 
 EXAMPLE = ROOT / "examples" / "impact" / "pipeline.py"
-README = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
+README = readme.SCRIPT
 VERSION_LINE = "# script-version: 2.0"
 UNMARKED = README.replace(VERSION_LINE, "")
 LOADERS = ["processor", "in-situ"]
@@ -42,6 +43,28 @@ def assert_whole_run(done, out, stride=1):
 @pytest.mark.parametrize("script", [README, EXAMPLE.read_text()], ids=["readme", "example"])
 def test_the_published_scripts_work(tmp_path, script, loader, ranks):
     assert_whole_run(load(tmp_path, script, loader=loader, ranks=ranks), tmp_path / "out")
+
+
+@pytest.mark.parametrize("loader", LOADERS)
+def test_the_readmes_shell_line_script_and_config_are_all_that_a_job_needs(tmp_path, loader):
+    readme.write_files(tmp_path)
+    job = *after_line(readme.SHELL_LINE), BUILD / "bin" / f"loader-{loader}", "pipeline.py"
+    done = run(*job, cwd=tmp_path, env={"PYTHONPATH": ""})
+    shown = show(tmp_path / "keystep-output")
+    assert shown["history"]["steps_kept"] == STEPS and shown["saved"] and not shown["faults"]
+    assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("script", [README, EXAMPLE.read_text()], ids=["readme", "example"])
+def test_the_published_scripts_have_the_line_that_code_saturne_looks_for(script):
+    assert any(line.startswith("from paraview import catalyst") for line in script.splitlines())
+
+
+@pytest.mark.parametrize("loader", LOADERS)
+def test_a_script_needs_no_options(tmp_path, loader):
+    script = re.sub(r"(?m)^(from paraview|options =).*$", "", README)
+    assert "catalyst." not in script
+    assert_whole_run(load(tmp_path, script, loader=loader), tmp_path / "out")
 
 
 @pytest.mark.parametrize("loader, ranks", [("processor", None), ("in-situ", 2)])

@@ -74,6 +74,12 @@ def test_what_view_lacks_is_named(tmp_path):
         assert "`cargo install` does not" in run(alone, *words, check=False).stderr
 
 
+def test_env_for_a_script_sets_only_the_python_path():
+    given = json.loads(command("env", "--script", "--json").stdout)
+    assert given == {"PYTHONPATH": json.loads(command("env", "--json").stdout)["PYTHONPATH"]}
+    assert "CATALYST" not in command("env", "--script").stdout
+
+
 @pytest.mark.parametrize("before", ["", "/earlier path"])
 def test_the_lines_of_env_keep_paths_as_text_and_earlier_entries(tmp_path, before):
     prefix = tmp_path / 'it\'s $(a) "b"'

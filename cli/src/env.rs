@@ -5,13 +5,22 @@ use anyhow::{Context, Result, ensure};
 use serde_json::json;
 use std::io::Write;
 
-pub fn run(json: bool, out: &mut impl Write) -> Result<()> {
-    let settings =
-        [("CATALYST_IMPLEMENTATION_NAME", "keystep"), ("CATALYST_IMPLEMENTATION_PREFER_ENV", "1")];
-    let search_paths = [
-        ("CATALYST_IMPLEMENTATION_PATHS", folder("lib/catalyst")?),
-        ("PYTHONPATH", folder("lib/python")?),
-    ];
+#[derive(clap::Args)]
+pub struct Args {
+    /// Only what a pipeline script needs; without it, Keystep takes ParaView's place in Catalyst 2
+    #[arg(long)]
+    script: bool,
+}
+
+pub fn run(args: &Args, json: bool, out: &mut impl Write) -> Result<()> {
+    let mut settings = Vec::new();
+    let mut search_paths = Vec::new();
+    if !args.script {
+        settings.push(("CATALYST_IMPLEMENTATION_NAME", "keystep"));
+        settings.push(("CATALYST_IMPLEMENTATION_PREFER_ENV", "1"));
+        search_paths.push(("CATALYST_IMPLEMENTATION_PATHS", folder("lib/catalyst")?));
+    }
+    search_paths.push(("PYTHONPATH", folder("lib/python")?));
     if json {
         let folders = search_paths.iter().map(|(name, folder)| (*name, folder.as_str()));
         let all =

@@ -53,7 +53,7 @@ enum Command {
     /// Validate a config before a job is queued
     Check { config: PathBuf },
     /// Print the shell lines that point Catalyst 2 and Python at this installation
-    Env,
+    Env(env::Args),
 }
 
 fn open_run(dir: &Path) -> Result<Record> {
@@ -84,7 +84,7 @@ fn run(Arguments { command, json }: Arguments, out: &mut impl Write) -> Result<(
     match command {
         Command::Show { dir } => show::run(&dir, json, out),
         Command::View(args) => view::run(&args),
-        Command::Env => env::run(json, out),
+        Command::Env(args) => env::run(&args, json, out),
         Command::Series { dir } => series::recorded(&open_run_with_responses(&dir)?, json, out),
         Command::Reconstruct { dir } => {
             series::reconstructed(&open_run_with_responses(&dir)?, json, out)

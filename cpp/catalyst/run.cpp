@@ -1,6 +1,6 @@
 #include "run.hpp"
 
-#include <cstdlib>
+#include <cstdio>
 #include <limits>
 
 #include "channel.hpp"
@@ -10,13 +10,6 @@
 
 namespace keystep::catalyst {
 namespace {
-
-Config path_or_json(std::string source) {
-  const std::size_t first = source.find_first_not_of(" \t");
-  const bool is_json =
-      (first != source.npos && source[first] == '{') || source.find('\n') != source.npos;
-  return {std::move(source), !is_json};
-}
 
 // A channel's own state overrides the global one. A code that gives no cycle has its calls counted.
 void read_stamp(Node node, Node channel, StepInfo& info) {
@@ -29,38 +22,18 @@ void read_stamp(Node node, Node channel, StepInfo& info) {
 
 }  // namespace
 
-struct Run::Setup {
-  explicit Setup(Node parameters) {
-    const char* variable = std::getenv("KEYSTEP_CONFIG");
-    config = path_or_json(variable ? variable : "");
-    failure = failure_of([&] {
-      Node::check_host();
-      if (const Node given = parameters["catalyst/keystep/config"]) {
-        config = path_or_json(std::string(given.text()));
-      }
-      if (const auto handle = parameters["catalyst/mpi_comm"].whole()) {
-        communicator = static_cast<int>(*handle);
-      }
-      if (config.source.empty()) {
-        throw Error(
-            "there is no config; put its path in KEYSTEP_CONFIG, or in the string "
-            "catalyst/keystep/config of the node given to catalyst_initialize");
-      }
-    });
-  }
-
-  Config config;
-  Communicator communicator;
-  std::string failure;
-};
-
 Run::Run(Node parameters) : Run(parameters, Setup(parameters)) {}
 
 // Where there is a config, it is read in spite of a failure, for its `on_setup_error`.
 Run::Run(Node parameters, const Setup& setup)
     : session_(setup.config, setup.communicator, setup.config.source.empty() ? setup.failure : "") {
   session_.agree(setup.failure);
-  if (!is_disabled() && !session_.forward().empty()) start_forwarding(parameters);
+  if (is_disabled()) return;
+  if (!session_.forward().empty()) {
+    start_forwarding(parameters);
+  } else if (!setup.scripts.empty() && session_.is_first_rank()) {
+    std::fprintf(stderr, "keystep: %s\n", setup.notice_of_scripts().c_str());
+  }
 }
 
 void Run::start_forwarding(Node parameters) {

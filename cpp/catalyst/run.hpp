@@ -7,6 +7,7 @@
 #include "borrower.hpp"
 #include "forwarder.hpp"
 #include "session.hpp"
+#include "setup.hpp"
 
 namespace keystep::catalyst {
 
@@ -20,7 +21,6 @@ class Run {
   void finalize(Node parameters);
 
  private:
-  struct Setup;
   Run(Node parameters, const Setup& setup);
 
   void start_forwarding(Node parameters);

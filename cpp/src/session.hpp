@@ -37,6 +37,7 @@ class Session {
   Session(const Config& config, Communicator communicator, const std::string& failure = {});
   ~Session();
 
+  bool is_first_rank() const { return is_first_rank_; }
   std::string setup_error() const;
   // For Catalyst, which swallows errors: ends the job, unless the config says "disable".
   // Does nothing if the set-up is sound.

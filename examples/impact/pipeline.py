@@ -5,7 +5,9 @@
 from pathlib import Path
 
 import keystep
+from paraview import catalyst  # code_saturne loads only a script that has this line.
 
+options = catalyst.Options()
 adaptor = keystep.Adaptor(Path(__file__).with_name("keystep.json"))
 
 

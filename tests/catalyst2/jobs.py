@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from sanitized import launch
-from support import BUILD, run
+from support import BUILD, after_line, run
 
 BUILT = BUILD / "tests" / "catalyst2"
 # They differ from the first only in how they load an implementation and find a node's children.
@@ -69,6 +69,7 @@ class Job:
         gpu=(),
         env=(),
         check=True,
+        shell_line=None,
     ):
         """`steps` has the execute nodes of each rank. `config` may be a list of each rank's."""
         start = {
@@ -103,6 +104,8 @@ class Job:
             "MALLOC_PERTURB_": "85",
         }
         program = *python, "-S", Path(__file__).with_name("simulation.py"), "job.pickle"
+        if shell_line:
+            program = *after_line(shell_line), *program
         ranks = len(steps) if len(steps) > 1 else None
         options = {"cwd": self.folder, "env": chosen | dict(env), "check": check, "timeout": 60}
         return run(*program, ranks=ranks, **options)
