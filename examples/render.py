@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from paraview import simple
+from paraview import servermanager, simple
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonDataModel import vtkImageData
 from vtkmodules.vtkIOImage import vtkPNGWriter
@@ -142,7 +142,10 @@ class Scene:
 
         colours = simple.GetColorTransferFunction(field)
         colours.UseLogScale = 0  # Scenes share it, and an earlier one may have set this.
-        colours.ApplyPreset("Inferno (matplotlib)", True)
+        # ParaView 6.1 has only the shorter name.
+        presets = servermanager.vtkSMTransferFunctionPresets.GetInstance()
+        name = "Inferno" if presets.HasPreset("Inferno") else "Inferno (matplotlib)"
+        colours.ApplyPreset(name, True)
         colours.AutomaticRescaleRangeMode = "Never"
         colours.RescaleTransferFunction(*limits)
         if log:

@@ -139,6 +139,31 @@ for reader.KeyStepsOnly, time in ((0, 1), (0, 1.25), (0, 1.5), (1, 0)):
     assert "cannot show cycle 0: " in done.stderr and "mesh.vtm is missing" in done.stderr
 
 
+@pytest.mark.parametrize("ranks", [None, 3])
+def test_the_key_step_stands_in_where_the_history_is_damaged(out, tmp_path, ranks):
+    """Only one writer's file is damaged, so under a parallel server not every rank meets it."""
+    solve(out, ranks=3, sections=keeping(), end=8)
+    (damaged,) = out.glob("history/*/rank-00001.data")
+    whole = bytearray(damaged.read_bytes())
+    quarter = len(whole) // 4
+    whole[quarter : 3 * quarter] = bytes(2 * quarter)
+    damaged.write_bytes(whole)
+    script = """
+reader = simple.OpenDataFile("out/run.keystep")
+totals = simple.IntegrateVariables(Input=reader)
+with open("found", "w") as found:
+    for reader.KeyStepsOnly in (0, 1):
+        totals.UpdatePipeline(2)
+        cells = reader.GetDataInformation().GetNumberOfCells()
+        print(cells, repr(totals.CellData["p"].GetRange()[0]), *reader.Arrays, file=found)
+"""
+    done = in_own_paraview(script, "pvbatch", ranks=ranks, cwd=tmp_path)
+    in_its_place, key_step = (tmp_path / "found").read_text().splitlines()
+    assert in_its_place == key_step and key_step.startswith(f"{5 * 64} ")
+    assert "shows the key step of cycle 7 instead" in done.stderr
+    assert "cannot show" not in done.stderr and "Traceback" not in done.stderr
+
+
 def test_the_one_file_alone_gives_key_steps_and_refuses_a_newer_format(out, tmp_path):
     solve(out, sections=keeping(), end=30)
     (shutil.copytree(out, tmp_path / "newer") / "run.keystep").write_text(

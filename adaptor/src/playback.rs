@@ -73,6 +73,8 @@ pub struct Overview {
     /// That of the first response. An export has none.
     pub first_quantity: Option<QuantityConfig>,
     pub is_history_alone: bool,
+    /// Of the fields for which the config names one.
+    pub fills: BTreeMap<String, f64>,
 }
 
 impl Overview {
@@ -82,12 +84,14 @@ impl Overview {
         let response = stored.newest().and_then(|launch| launch.config.responses.first());
         let first_quantity = response.map(|response| response.quantity.clone());
         let is_history_alone = stored.newest().is_some_and(|one| !one.config.has_key_steps());
+        let fields = stored.newest().into_iter().flat_map(|launch| &launch.config.fields);
+        let fills = fields.filter_map(|(name, field)| Some((name.clone(), field.fill?))).collect();
         if exists(run_file::NAME)? && run_file::is_free_or_own(root)? {
-            return Ok(Self { file: run_file::NAME, first_quantity, is_history_alone });
+            return Ok(Self { file: run_file::NAME, first_quantity, is_history_alone, fills });
         }
         for file in index::top_names() {
             if exists(file)? {
-                return Ok(Self { file, first_quantity, is_history_alone });
+                return Ok(Self { file, first_quantity, is_history_alone, fills });
             }
         }
         let why = if exists("")? { "it holds no saved step" } else { "no such directory" };

@@ -41,10 +41,12 @@ pub fn run(args: &Args) -> Result<()> {
         .filter(|first| args.field.as_ref().is_none_or(|name| *name == first.field));
     let request = json!({
         "reader": text(installation::find("share/keystep/keystep_reader.py")?)?,
+        "follow": text(installation::find("share/keystep/follow.py")?)?,
         "name": file.iter().nth_back(1).unwrap_or_default().to_string_lossy(),
         "file": text(file)?,
         "field": args.field.as_ref().or(first.as_ref().map(|first| &first.field)),
         "log": first.as_ref().is_some_and(|first| first.transform == Some(Transform::Log)),
+        "fills": run.fills,
         "key_steps": args.key_steps,
     });
     let has_display =

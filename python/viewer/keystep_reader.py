@@ -13,10 +13,17 @@ from typing import Any
 from paraview import print_error, print_warning
 from paraview.modules.vtkPVVTKExtensionsCore import vtkPVInformationKeys
 from paraview.util.vtkAlgorithm import VTKPythonAlgorithmBase, smdomain, smhint, smproperty, smproxy
+from particles import KeystepParticles  # noqa: F401 (ParaView finds it here)
 from steps import AllSteps, KeySteps, Step, UnreadableRun, check_format, time_units
-from vtkmodules.vtkCommonCore import vtkDataArraySelection, vtkLongLongArray, vtkStringArray
+from vtkmodules.vtkCommonCore import (
+    vtkDataArraySelection,
+    vtkIntArray,
+    vtkLongLongArray,
+    vtkStringArray,
+)
 from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkMultiBlockDataSet, vtkOverlappingAMR
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
+from vtkmodules.vtkParallelCore import vtkCommunicator, vtkMultiProcessController
 
 # Those of Keystep's library, and of the system, have whole messages too.
 FAILURES = (RuntimeError, OSError)
@@ -169,7 +176,7 @@ class KeystepReader(VTKPythonAlgorithmBase):
         skipped = {name for name in names if not self._arrays.ArrayIsEnabled(name)}
         rank = information.Get(Pipeline.UPDATE_PIECE_NUMBER())
         ranks = max(information.Get(Pipeline.UPDATE_NUMBER_OF_PIECES()), 1)
-        data = source.read(step, skipped, rank, ranks)
+        data = _read(source, step, skipped, rank, ranks)
         if data.IsA(output.GetClassName()):
             output.ShallowCopy(data)
         elif not data.IsA("vtkMultiBlockDataSet") or data.GetNumberOfBlocks():
@@ -180,6 +187,33 @@ class KeystepReader(VTKPythonAlgorithmBase):
         reason = vtkStringArray()
         reason.InsertNextValue(source.reason(step))
         _add_field(output, "reason", reason)
+
+
+def _read(source: KeySteps, step: Step, skipped: set[str], rank: int, ranks: int) -> Any:
+    """Where the history is damaged, the key step stands in. It does so on all ranks or on none, as
+    the two are shared out differently."""
+    has_both = step.is_in_history and step.file is not None
+    try:
+        data = source.read(step, skipped, rank, ranks)
+    except FAILURES as error:
+        _is_so_on_any_rank(True, ranks)
+        if not has_both:
+            raise
+        print_warning(f"Keystep shows the key step of cycle {step.cycle} instead: {error}")
+    else:
+        if not (_is_so_on_any_rank(False, ranks) and has_both):
+            return data
+    return source.read(step._replace(is_in_history=False), skipped, rank, ranks)
+
+
+def _is_so_on_any_rank(is_so: bool, ranks: int) -> bool:
+    controller = vtkMultiProcessController.GetGlobalController()
+    if ranks == 1 or controller is None or controller.GetNumberOfProcesses() != ranks:
+        return is_so
+    own, of_all = vtkIntArray(), vtkIntArray()
+    own.InsertNextValue(is_so)
+    controller.AllReduce(own, of_all, vtkCommunicator.MAX_OP)
+    return bool(of_all.GetValue(0))
 
 
 def _add_field(data: Any, name: str, array: Any) -> None:

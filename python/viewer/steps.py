@@ -158,7 +158,9 @@ class AllSteps(KeySteps):
 
     def array_names(self, step: Step) -> set[str]:
         if step.is_in_history:
-            return set(self._playback.fields(step.number))
+            # If the history is damaged there, the key step is what will be shown.
+            with contextlib.suppress(RuntimeError):
+                return set(self._playback.fields(step.number))
         return super().array_names(step)
 
     def reason(self, step: Step) -> str:
