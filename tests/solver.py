@@ -15,8 +15,13 @@ FILE_CALLS += ["opendir", "readdir", "remove", "lock"]
 
 def solve(out, *responses, ranks=None, sections=None, env=None, **options):
     """Returns each rank's report, or nothing if the solver was killed."""
-    folder = out.parent
     given = config(out, *(responses or [BLOCKS]), **(sections or {}))
+    return solve_with(out, given, ranks=ranks, env=env, **options)
+
+
+def solve_with(out, given, ranks=None, env=None, **options):
+    """The same for a whole config."""
+    folder = out.parent
     words = [f"{name}={int(value)}" for name, value in (options | {"mpi": bool(ranks)}).items()]
     path = write_config(folder / "keystep.json", given)
     program = BUILD / "bin" / "test-solver"

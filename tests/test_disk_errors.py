@@ -3,14 +3,35 @@
 import errno
 import random
 import shutil
+from collections import defaultdict
 from pathlib import Path
 
+import keystep
+import numpy as np
 import pytest
-from solver import FILE_CALLS, assert_all_whole, contents, listed, solve
+from exported import BOUND, keeping, missing_cycles
+from solver import FILE_CALLS, assert_all_whole, contents, listed, pressure, solve_with
+from solver import solve as solve_as_configured
 from support import fault_kinds, saved_cycles, show
 
 CODES = [errno.EIO, errno.ESTALE, errno.ENOSPC, errno.EINTR]
 RESTART = {"first": 40, "end": 90}
+
+
+def solve(out, sections=None, **options):
+    return solve_as_configured(out, sections=keeping() | (sections or {}), **options)
+
+
+def assert_history_is_right(out):
+    """Each step is within its bound or listed as missing. Returns those that are missing."""
+    run, missing = keystep.open(out), missing_cycles(out)
+    assert {*run.cycles, *missing} == set(range(show(out)["steps_seen"]))
+    for cycle in run.cycles:
+        patch = run.patches(cycle=cycle)[0]
+        y, x = np.indices(patch.fields["p"].shape) + 0.5
+        exact = pressure(x + patch.origin[0], y + patch.origin[1], cycle)
+        assert np.abs(patch.fields["p"] - exact).max() <= BOUND, cycle
+    return missing
 
 
 @pytest.fixture(scope="module")
@@ -49,6 +70,8 @@ def assert_nothing_is_lost(first_launch, out, report):
     assert missing <= set(show(out)["not_saved"])
     # Only a step that could not be written may be missing.
     assert not missing or "write" in fault_kinds(out)
+    lost = assert_history_is_right(out)
+    assert not lost or (min(lost) >= RESTART["first"] and "history" in fault_kinds(out))
 
 
 @pytest.mark.parametrize("code", CODES, ids=errno.errorcode.get)
@@ -65,7 +88,9 @@ def test_no_failure_of_a_file_call_loses_a_finished_step(
         (report,) = solve(
             out, **RESTART, **failing(call, code, draw.randrange(counts[call]), count)
         )
-        if count == 1 and code != errno.ENOSPC:
+        # A folder's sync is not tried again, so its failure stops the set-up.
+        is_refused = call == "sync" and "cannot sync" in report["error"]
+        if count == 1 and code != errno.ENOSPC and not is_refused:
             assert (report["error"], list(listed(out))) == ("", cycles)
         assert_nothing_is_lost(first_launch, out, report)
 
@@ -76,6 +101,77 @@ def test_short_listings_and_renames_that_only_seem_to_fail(first_launch, undistu
     (report,) = solve(out, **RESTART, **failing(call, 0, 0, 10**6))
     assert (report["faults"], list(listed(out))) == ([], undisturbed[0])
     assert_nothing_is_lost(first_launch, out, report)
+
+
+def unwritten_after_failed_syncs(trace):
+    """What a sync has passed although an earlier one had failed, and nothing had written it again.
+
+    As on Linux, a failure takes the bytes and the names that were waiting, and is reported once.
+    """
+    waiting, dropped, passed = defaultdict(set), defaultdict(set), set()
+
+    def write(path, parts):
+        waiting[path] |= parts
+        dropped[path] -= parts
+
+    for call, _, path, *more in (line.split() for line in trace):
+        if call == "pwrite":
+            write(path, set(range(int(more[0]), int(more[0]) + int(more[1]))))
+        elif call in ("create", "rename"):
+            made = Path(more[0] if more else path)
+            dropped[str(made)].clear()
+            waiting[str(made)] = set() if made.suffix in (".log", ".data") else {"all"}
+            # Only these names have to outlast a power cut.
+            if made.suffix not in (".tmp", ".summary") and made.name[0] != ".":
+                write(str(made.parent), {made.name})
+        elif call == "failed-sync":
+            dropped[path] |= waiting.pop(path, set())
+        elif call == "sync":
+            waiting.pop(path, None)
+            if dropped[path]:
+                passed.add(path)
+    return passed
+
+
+def test_no_failed_sync_is_passed_off_as_a_success(tmp_path):
+    (report,) = solve(tmp_path / "out", end=10)
+    hit = set()
+    for number in range(report["file_calls"][FILE_CALLS.index("sync")]):
+        out = tmp_path / str(number) / "out"
+        out.parent.mkdir()
+        (report,) = solve(out, end=10, trace=True, **failing("sync", errno.EIO, number, 1))
+        if report["error"]:
+            assert "cannot sync" in report["error"]
+            continue
+        failed = [Path(line.split()[2]) for line in report["trace"] if "failed-sync" in line]
+        hit |= {path.suffix for path in failed}
+        passed = unwritten_after_failed_syncs(report["trace"])
+        # Names in a folder cannot always be made again. The failure is then told.
+        assert all(Path(path).suffix == "" for path in passed), (number, passed)
+        assert not passed or "cannot sync" in " ".join(report["faults"]), (number, passed)
+        if any(path.suffix in (".log", ".data") for path in failed):
+            assert report["faults"] == [] and assert_history_is_right(out) == []
+    assert hit >= {"", ".log", ".data", ".tmp", ".vti"}
+
+
+@pytest.mark.parametrize("suffix, kind", [(".data", "history"), (".log", "record")])
+def test_bytes_that_a_failed_sync_has_lost_are_a_fault(tmp_path, suffix, kind):
+    # With no key steps and a flush at the one chunk's end, the syncs come in one order.
+    def launch(name, **options):
+        out = tmp_path / name / "out"
+        out.parent.mkdir()
+        given = keeping(sync_steps=100) | {"output": {"directory": str(out)}}
+        return out, solve_with(out, given, end=40, flush_at=9, trace=True, **options)[0]
+
+    syncs = [line for line in launch("sound")[1]["trace"] if line.startswith("sync")]
+    chunk = next(number for number, line in enumerate(syncs) if line.endswith(".data"))
+    number = next(number for number in range(chunk, len(syncs)) if syncs[number].endswith(suffix))
+    out, report = launch("failing", sync_loses_bytes=True, **failing("sync", errno.EIO, number, 1))
+    assert "the disk has lost its newest entries" in report["faults"][0]
+    assert fault_kinds(out)[0] == kind
+    run = keystep.open(out)
+    assert list(run.cycles) == list(range(10, 40))
+    assert all(run.patches(cycle=cycle) for cycle in run.cycles)
 
 
 def test_steps_that_cannot_be_moved_wait_for_the_next_launch(tmp_path, out):
@@ -98,13 +194,13 @@ def test_a_step_is_synced_then_moved_then_recorded_then_listed(out, memory_mb):
             synced.add(path)
             if path.endswith(".log") and str(out / "steps") in synced:
                 unrecorded.clear()
-        elif Path(target[0]).parent == out / "steps":
+        elif call == "rename" and Path(target[0]).parent == out / "steps":
             files = {f"{path}/{file.name}" for file in Path(target[0]).iterdir()}
             assert files | {path} <= synced
             synced.discard(str(out / "steps"))
             unrecorded.add(path)
             moved += 1
-        else:
+        elif call == "rename":
             synced.remove(path)
             synced.add(target[0])
             assert not (target[0].endswith(".series") and unrecorded)

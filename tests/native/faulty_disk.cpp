@@ -13,6 +13,7 @@
 #include <cstdarg>
 #include <cstdio>
 #include <cstring>
+#include <map>
 #include <mutex>
 
 #include "hooks.hpp"
@@ -23,6 +24,7 @@ std::atomic<bool> disk_hangs{false};
 std::atomic<long> sync_microseconds{0};
 std::atomic<long> write_microseconds{0};
 Failure file_failure;
+std::atomic<bool> failed_sync_loses_bytes{false};
 
 namespace {
 
@@ -35,6 +37,7 @@ struct Watch {
   std::array<std::atomic<long>, kFileCallKinds> calls{};
   std::mutex mutex{};
   std::vector<std::string> trace{};
+  std::map<std::string, off_t> synced_sizes{};
 };
 std::atomic<Watch*> watch{nullptr};
 
@@ -69,6 +72,21 @@ void trace(const std::string& call, const std::string& paths) {
   if (!is_watched(paths) || !watch.load()->is_traced) return;
   const std::lock_guard<std::mutex> lock(watch.load()->mutex);
   watch.load()->trace.push_back(call + (gettid() == getpid() ? " solver " : " other ") + paths);
+}
+
+void note_sync(int file, bool has_failed) {
+  struct stat found {};
+  if (!failed_sync_loses_bytes || !is_watched(file) || fstat(file, &found) != 0) return;
+  const std::lock_guard<std::mutex> lock(watch.load()->mutex);
+  off_t& synced = watch.load()->synced_sizes[path_of(file)];
+  if (!has_failed) {
+    synced = found.st_size;
+  } else if (S_ISREG(found.st_mode) && found.st_size > synced) {
+    const std::string zeros(static_cast<std::size_t>(found.st_size - synced), '\0');
+    const int writable = SYSTEMS(open64)(path_of(file).c_str(), O_WRONLY);
+    SYSTEMS(pwrite64)(writable, zeros.data(), zeros.size(), synced);
+    SYSTEMS(close)(writable);
+  }
 }
 
 bool is_fatal_call() {
@@ -113,6 +131,7 @@ int open64(const char* path, int flags, ...) {
   va_start(rest, flags);
   const mode_t mode = flags & O_CREAT ? va_arg(rest, mode_t) : 0;
   va_end(rest);
+  if (flags & O_CREAT) trace("create", path);
   return fails(kOpen, path) ? -1 : SYSTEMS(open64)(path, flags, mode);
 }
 
@@ -129,6 +148,9 @@ ssize_t write(int file, const void* bytes, size_t size) {
 }
 
 ssize_t pwrite64(int file, const void* bytes, size_t size, off64_t at) {
+  if (watch && watch.load()->is_traced) {
+    trace("pwrite", path_of(file) + ' ' + std::to_string(at) + ' ' + std::to_string(size));
+  }
   return write_badly(file, size,
                      [&](size_t some) { return SYSTEMS(pwrite64)(file, bytes, some, at); });
 }
@@ -165,7 +187,13 @@ int rename(const char* from, const char* to) noexcept {
 
 int fsync(int file) {
   usleep(static_cast<useconds_t>(sync_microseconds));
-  if (fails(kSync, file)) return -1;
+  const bool has_failed = fails(kSync, file);
+  note_sync(file, has_failed);
+  if (has_failed) {
+    trace("failed-sync", path_of(file));
+    errno = static_cast<int>(file_failure.code);
+    return -1;
+  }
   const int status = SYSTEMS(fsync)(file);
   trace("sync", path_of(file));
   return status;

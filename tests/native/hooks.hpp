@@ -40,11 +40,14 @@ struct Failure {
   long code = 0;
 };
 extern Failure file_failure;
+// A sync that fails also zeroes what the file has gained since its last sound one, as when Linux
+// drops the pages that it could not write.
+extern std::atomic<bool> failed_sync_loses_bytes;
 // Only the calls below this directory are counted, traced and made to fail.
 void watch_directory(const std::string& path, bool is_traced);
 std::vector<long> file_calls_by_kind();
-// Each sync, rename and statvfs in order: the call, "solver" or "other" for its thread, and its
-// paths.
+// Each sync, failed-sync, rename, statvfs, create and pwrite in order: the call, "solver" or
+// "other" for its thread, and its paths. A pwrite ends with its offset and its size.
 std::vector<std::string> file_trace();
 
 // The bytes that this rank hands to collectives and gets from them.

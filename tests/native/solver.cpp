@@ -98,6 +98,7 @@ void simulate(const std::string& config, keystep::Communicator ranks, int rank, 
   write_microseconds = option("write_us", 0);
   file_failure = {option("fail_call"), option("fail_at"), option("fail_count"),
                   option("fail_code")};
+  failed_sync_loses_bytes = option("sync_loses_bytes") == 1;
   failing_collective_is_made = option("mpi_error_after_call") == 1;
   keystep::Adaptor adaptor(keystep::Config::file(has_other_config ? "other.json" : config), ranks);
   if (option("trap") == 1) feenableexcept(FE_INVALID | FE_DIVBYZERO | FE_OVERFLOW);

@@ -143,9 +143,11 @@ pub fn sync(file: &File) -> io::Result<()> {
     }
 }
 
-/// Makes the names in a folder outlast a power cut.
+/// Makes the names in a folder outlast a power cut. A second try would prove nothing, so after a
+/// failure the caller has to make its names again, or tell of it.
 pub(super) fn sync_folder(folder: &Path) -> Result<()> {
-    attempt("sync", folder, || sync(&File::open(folder)?))
+    let open = attempt("sync", folder, || File::open(folder))?;
+    sync(&open).map_err(Error::cannot("sync", folder))
 }
 
 fn is_unsupported(cause: &io::Error) -> bool {

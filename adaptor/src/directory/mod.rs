@@ -133,8 +133,13 @@ impl Directory {
         if disk::exists(&from)? || !disk::exists(&to)? {
             disk::move_to(&from, &to)?;
         }
-        disk::sync_folder(&self.root.join(names::STEPS))?;
-        disk::sync_folder(&self.root)
+        let synced = disk::sync_folder(&self.root.join(names::STEPS))
+            .and_then(|()| disk::sync_folder(&self.root));
+        if synced.is_err() {
+            // The next try then makes the name again.
+            let _ = disk::move_to(&to, &from);
+        }
+        synced
     }
 
     /// Removes a folder and its parent, unless something is in them.

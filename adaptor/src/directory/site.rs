@@ -104,14 +104,19 @@ impl LaunchSite {
         let path = self.root().join(name);
         disk::create_folder(path.parent().unwrap_or(self.root()))?;
         let opened = disk::attempt("create", &path, || {
-            let file = File::options().write(true).create(true).truncate(is_emptied).open(&path)?;
+            let mut options = File::options();
+            let file =
+                options.read(true).write(true).create(true).truncate(is_emptied).open(&path)?;
             let length = file.metadata()?.len();
             Ok((file, length))
         })?;
-        name.ancestors()
-            .skip(1)
-            .try_for_each(|folder| disk::sync_folder(&self.root().join(folder)))?;
-        Ok(opened)
+        let mut folders = name.ancestors().skip(1);
+        let synced = folders.try_for_each(|folder| disk::sync_folder(&self.root().join(folder)));
+        if synced.is_err() && matches!(opened, (_, 0)) {
+            // The next try then makes the name again.
+            let _ = std::fs::remove_file(&path);
+        }
+        synced.map(|()| opened)
     }
 
     pub fn staged_step(&self, step: u64, cycle: i64) -> StagedStep<'_> {

@@ -66,8 +66,17 @@ impl<'s> StagedStep<'s> {
         std::mem::take(&mut self.unsynced)
     }
 
-    /// Calls `progress` after each file. After a failure, the files have to be written again.
+    /// Calls `progress` after each file. A failure removes the files, as both their bytes and their
+    /// names have to be written again.
     pub fn sync(&self, files: &[String], progress: impl Fn()) -> Result<()> {
+        self.sync_with_folders(files, progress).inspect_err(|_| {
+            for name in files {
+                let _ = fs::remove_file(self.path.join(name));
+            }
+        })
+    }
+
+    fn sync_with_folders(&self, files: &[String], progress: impl Fn()) -> Result<()> {
         for name in files {
             let path = self.path.join(name);
             let file = disk::attempt("open", &path, || File::open(&path))?;

@@ -1,9 +1,11 @@
 //! A file of checksummed entries that is only ever appended to.
 //!
 //! An entry is a `u32` kind, a `u32` length, the payload, and an XXH3 checksum of those three. They
-//! are framed in a [`Batch`] and appended by a [`Writer`]. A [`Reader`] finds its way past damage.
+//! are framed in a [`Batch`] and appended by a [`Writer`], whose `syncer` makes them outlast a power
+//! cut. A [`Reader`] finds its way past damage.
 
 mod reader;
+mod syncer;
 mod writer;
 
 pub use reader::{Next, Reader};

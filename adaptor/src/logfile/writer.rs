@@ -1,19 +1,22 @@
 //! Appends to a log, and keeps what the disk refuses until it takes it.
 
 use super::Batch;
+use super::syncer::Syncer;
 use crate::Result;
 use crate::directory::disk;
+use crate::host::locked;
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 pub struct Writer {
     file: Arc<File>,
     /// For messages.
     path: PathBuf,
+    syncer: Arc<Syncer>,
     length: u64,
     unwritten: VecDeque<Batch>,
     /// Of the first unwritten batch. The rest of a torn entry follows when there is room.
@@ -28,7 +31,9 @@ impl Writer {
 
     /// `file` is `length` long.
     pub fn after(file: File, length: u64, path: PathBuf) -> Self {
-        Self { file: file.into(), path, length, unwritten: VecDeque::new(), already_written: 0 }
+        let file = Arc::new(file);
+        let syncer = Syncer::new(Arc::clone(&file), path.clone(), length).into();
+        Self { file, path, syncer, length, unwritten: VecDeque::new(), already_written: 0 }
     }
 
     pub fn length(&self) -> u64 {
@@ -70,19 +75,44 @@ impl Writer {
     /// What the disk refuses is not kept, and the next batch takes its place.
     pub fn write_or_drop(&mut self, batch: Batch) -> Result<()> {
         let start = self.length;
-        self.write(batch).inspect_err(|_| {
-            self.unwritten.clear();
-            self.already_written = 0;
-            self.length = start;
-            let _ = self.file.set_len(start);
-        })
+        self.write(batch).inspect_err(|_| self.cut_at(start))
+    }
+
+    fn cut_at(&mut self, length: u64) {
+        self.unwritten.clear();
+        self.already_written = 0;
+        self.length = length;
+        let _ = self.file.set_len(length);
     }
 
     pub fn sync(&self) -> Result<()> {
-        disk::attempt("sync", &self.path, || disk::sync(&self.file))
+        self.syncer.sync(|| self.whole_length())
     }
 
-    /// For syncing it without keeping appends waiting.
+    /// What cannot be synced is cut off, so that no reader counts on it.
+    pub fn sync_or_drop(&mut self) -> Result<()> {
+        let synced = self.syncer.synced();
+        self.sync().inspect_err(|_| {
+            self.cut_at(synced);
+            self.restart_syncing();
+        })
+    }
+
+    /// Syncs a log without keeping other threads' appends waiting.
+    pub fn sync_shared(log: &Mutex<Self>) -> Result<()> {
+        let syncer = Arc::clone(&locked(log).syncer);
+        syncer.sync(|| locked(log).whole_length())
+    }
+
+    /// Without a batch that is torn.
+    fn whole_length(&self) -> u64 {
+        self.length.saturating_sub(self.already_written as u64)
+    }
+
+    fn restart_syncing(&mut self) {
+        self.syncer = Syncer::new(self.file(), self.path.clone(), self.whole_length()).into();
+    }
+
     pub fn file(&self) -> Arc<File> {
         Arc::clone(&self.file)
     }
@@ -101,9 +131,10 @@ impl Writer {
         Ok(())
     }
 
-    /// Goes on at the end of another file, which is `length` long.
+    /// Goes on at the end of another file, which is `length` long and synced.
     pub fn continue_in(&mut self, file: File, length: u64) {
         self.file = file.into();
         self.length = length;
+        self.restart_syncing();
     }
 }

@@ -3,12 +3,10 @@
 use super::Step;
 use super::entry::Entries;
 use super::packing::Packer;
-use crate::directory::disk;
+use crate::Result;
 use crate::faults::Inbox;
 use crate::host::{Worker, locked};
 use crate::logfile::{Batch, Writer};
-use crate::{Error, Result};
-use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, mpsc};
 use std::time::Duration;
@@ -59,17 +57,15 @@ impl StepToPack {
 struct Shared {
     /// The solver's thread never takes it, as it is held while the disk hangs.
     log: Mutex<Writer>,
-    path: PathBuf,
     waiting_bytes: AtomicUsize,
     written_bytes: AtomicU64,
     faults: Inbox,
 }
 
 impl Recorder {
-    pub fn start(log: Writer, path: PathBuf, faults: &Inbox) -> Result<Self> {
+    pub fn start(log: Writer, faults: &Inbox) -> Result<Self> {
         let shared = Shared {
             log: log.into(),
-            path,
             waiting_bytes: 0.into(),
             written_bytes: 0.into(),
             faults: faults.clone(),
@@ -120,11 +116,10 @@ impl Recorder {
     /// Makes all that was appended so far outlast a power cut. Not for the solver's thread.
     pub fn sync(&self) {
         let (send, receive) = mpsc::channel();
-        let shared = Arc::clone(&self.shared);
         self.append(Entries::default());
-        self.thread.post(move |_| drop(send.send(locked(&shared.log).file())));
-        if let Ok(file) = receive.recv() {
-            self.shared.report(disk::sync(&file).map_err(Error::cannot("sync", &self.shared.path)));
+        self.thread.post(move |_| send.send(()).unwrap_or_default());
+        if receive.recv().is_ok() {
+            self.shared.report(Writer::sync_shared(&self.shared.log));
         }
     }
 

@@ -102,7 +102,7 @@ impl Beginning {
             };
         let description = self.describe(&site, resumed.as_deref(), ranks);
         let log_path = root.join(names::log_file(site.launch));
-        let mut log = Writer::new(self.directory.create_log(site.launch)?, log_path.clone());
+        let mut log = Writer::new(self.directory.create_log(site.launch)?, log_path);
         let mut first = Entries::default();
         first.description(&description);
         log.write(first.0)?;
@@ -128,7 +128,7 @@ impl Beginning {
         self.directory.clear_leftovers()?;
         site.prepare_staging()?;
 
-        let recorder = Recorder::start(log, log_path, faults)?;
+        let recorder = Recorder::start(log, faults)?;
         let keeper =
             Keeper::new(self.directory, site.clone(), description, recorder, faults)?.into();
         let saved = resumed.map(|resumed| resumed.ledger.saved).unwrap_or_default();

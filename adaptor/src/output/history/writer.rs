@@ -163,8 +163,9 @@ impl FileWriter {
     /// An index that the disk refuses catches up later. Until then readers find the chunks in the data.
     fn sync(&mut self) -> Result<()> {
         let Some(Files { data, index, unindexed }) = &mut self.files else { return Ok(()) };
-        data.sync()?;
-        let _ = index.write(std::mem::take(unindexed));
+        let entries = std::mem::take(unindexed);
+        data.sync_or_drop()?;
+        let _ = index.write(entries);
         Ok(())
     }
 }
