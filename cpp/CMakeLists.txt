@@ -8,7 +8,8 @@ add_dependencies(keystep_mesh keystep_cargo)
 target_include_directories(keystep_mesh PUBLIC include src)
 target_link_libraries(keystep_mesh PUBLIC keystep_rust keystep_warnings)
 
-add_library(keystep_session OBJECT src/host_ranks.cpp src/ranks_alone.cpp src/session.cpp)
+add_library(keystep_session OBJECT src/held_signals.cpp src/host_ranks.cpp src/ranks_alone.cpp
+  src/session.cpp)
 target_link_libraries(keystep_session PUBLIC keystep_mesh)
 if(KEYSTEP_HAS_MPI)
   target_sources(keystep_session PRIVATE src/ranks_mpi.cpp)

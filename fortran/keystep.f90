@@ -40,7 +40,7 @@ module keystep
     generic :: add_field => add_whole_field, add_field_by_component
     generic :: step => step_int32, step_int64
     procedure :: flush => flush_to_disk
-    procedure :: finalize, close, saved, error, fault
+    procedure :: request_flush, finalize, close, saved, error, fault
   end type
 
   interface
@@ -111,6 +111,10 @@ module keystep
       import
       type(c_ptr), value :: adaptor
     end function
+    subroutine keystep_request_flush(adaptor) bind(c)
+      import
+      type(c_ptr), value :: adaptor
+    end subroutine
     integer(c_int) function keystep_finalize(adaptor) bind(c)
       import
       type(c_ptr), value :: adaptor
@@ -258,6 +262,12 @@ contains
     class(keystep_adaptor), intent(inout) :: self
     integer, intent(out), optional :: status
     call report(self, keystep_flush(self%handle), status)
+  end subroutine
+
+  ! The one call that is safe in a signal handler.
+  subroutine request_flush(self)
+    class(keystep_adaptor), intent(in) :: self
+    call keystep_request_flush(self%handle)
   end subroutine
 
   subroutine finalize(self, status)

@@ -77,10 +77,11 @@ def test_one_ranks_bad_arguments_reach_the_others_of_its_communicator(tmp_path, 
 
 
 C_FUNCTIONS = """open_file open_json add_patch add_rectilinear add_structured add_unstructured
-    add_field set_ghost_layers set_ghost_flags step flush finalize close saved error fault"""
+    add_field set_ghost_layers set_ghost_flags step flush request_flush finalize close saved error
+    fault"""
 FOR_PYTHON = """open enforce_setup agree report offer_channel choose_channel mesh set_mesh
-    fail_step step"""
-ADAPTOR_METHODS = "Adaptor ~Adaptor operator= step flush finalize faults"
+    fail_step step flush leave say_farewell hold_signals release_signals"""
+ADAPTOR_METHODS = "Adaptor ~Adaptor operator= step flush request_flush finalize faults"
 MESH_METHODS = """Mesh ~Mesh operator= clear add_patch add_rectilinear add_structured
     add_unstructured add_field set_ghost_layers set_ghost_flags"""
 

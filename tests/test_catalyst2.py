@@ -493,6 +493,27 @@ def test_all_ranks_forward_alike_though_one_has_a_fault(job, out):
     assert len(saved_marks(out)) >= 4
 
 
+def on_two_ranks(*counts):
+    """The second rank holds no cells."""
+    first, second = counts
+    return [marked(cycle) for cycle in range(first)], [step(cycle, None) for cycle in range(second)]
+
+
+@with_mpi
+@pytest.mark.parametrize("counts", [(5, 7), (7, 5)])
+def test_a_rank_that_finalizes_early_ends_the_run_on_all(job, out, counts):
+    job.run(config(out, forward="recorder", history=True), *on_two_ranks(*counts))
+    assert saved_cycles(out) == [0, 4] and show(out)["history"]["steps_kept"] == 5
+    assert len(job.forwarded(0)) == len(job.forwarded(1)) == 2
+
+
+@with_mpi
+def test_ranks_that_end_mpi_without_finalizing_keep_their_history(job, out):
+    done = job.run(config(out, history=True), *on_two_ranks(6, 5), finalizes=False)
+    assert "the run ends without finalize" in done.stderr
+    assert show(out)["history"]["steps_kept"] == 5
+
+
 @with_mpi
 def test_two_communicators_run_apart(job, tmp_path):
     outs = [tmp_path / "alone", tmp_path / "pair", tmp_path / "pair"]

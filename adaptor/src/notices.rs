@@ -72,6 +72,16 @@ pub(crate) fn end(config: &Config, saved: usize, seen: u64, faults: &[Fault]) {
     print(&format!("{work} in {:?}, with {faults}", directory_of(config)));
 }
 
+/// The fault of a run on several ranks that ends without `finalize`.
+pub(crate) fn not_finalized(config: &Config) -> String {
+    let kept =
+        if config.history.is_some() { "the record and the history are" } else { "the record is" };
+    let lost = if config.has_key_steps() { ", but the last key steps are not saved" } else { "" };
+    format!(
+        "the run ends without finalize: {kept} kept{lost}; call finalize on all ranks, before MPI ends"
+    )
+}
+
 pub(crate) fn end_without_steps(was_called: bool) {
     let why = if was_called { "no step had a mesh to follow" } else { "it was never given a step" };
     print(&format!("saved 0 steps, as {why}"));

@@ -11,6 +11,8 @@ namespace {
 
 // Not a static object, as a simulation may finalize Catalyst from the destructor of one of its own.
 Run* run = nullptr;
+// The session's own gate ends with the run, so this one guards the pointer.
+Gate gate;
 
 // Some simulations abort at any other status than `kOk`, so a fault is only logged.
 template <typename Call>
@@ -21,19 +23,42 @@ int logged(const Call& call) noexcept {
   return kOk;
 }
 
-int finalize(const RawNode* node) {
+// For a caller that is inside `gate`.
+template <typename Call>
+int in_turn(Run& called, const Call& call) noexcept {
+  const Session::Turn turn(called.session());
+  return turn ? logged(call) : kOk;
+}
+
+int end_run(const RawNode* node) {
   const std::unique_ptr<Run> ending(std::exchange(run, nullptr));
-  return ending ? logged([&] { ending->finalize(Node(node)); }) : kOk;
+  return ending ? in_turn(*ending, [&] { ending->finalize(Node(node)); }) : kOk;
+}
+
+int finalize(const RawNode* node) {
+  const HeldSignals signals;
+  if (const Gate::Pass pass{gate}) return end_run(node);
+  if (run) run->session().request_end();
+  return kOk;
 }
 
 int initialize(const RawNode* node) {
-  finalize(node);
+  const HeldSignals signals;
+  const Gate::Pass pass(gate);
+  if (!pass) return kIncomplete;
+  end_run(node);
   logged([&] { run = new Run(Node(node)); });
   return run ? kOk : kIncomplete;
 }
 
 int execute(const RawNode* node) {
-  return run ? logged([&] { run->execute(Node(node)); }) : kNotInitialized;
+  const HeldSignals signals;
+  const Gate::Pass pass(gate);
+  if (!pass) {
+    refuse_nested_step();
+    return kOk;
+  }
+  return run ? in_turn(*run, [&] { run->execute(Node(node)); }) : kNotInitialized;
 }
 
 int about(RawNode* node) {
@@ -49,7 +74,9 @@ int about(RawNode* node) {
 }
 
 int results(RawNode* node) {
-  return run ? logged([&] { run->results(node); }) : kOk;
+  const HeldSignals signals;
+  const Gate::Pass pass(gate);
+  return pass && run ? logged([&] { run->results(node); }) : kOk;
 }
 
 // A loader with an external Conduit takes only version 2, and the oldest takes only version 1.
@@ -59,9 +86,9 @@ Table table_for_host() noexcept {
   return {is_external ? 2 : 1, initialize, execute, finalize, about, results, is_external};
 }
 
-// On one rank, this saves the last step of a simulation that exits without finalizing Catalyst.
+// This keeps what it can of a simulation that exits without finalizing Catalyst.
 __attribute__((destructor)) void end_abandoned_run() {
-  delete std::exchange(run, nullptr);
+  if (const Gate::Pass pass{gate, Gate::kGivesUp}) delete std::exchange(run, nullptr);
 }
 
 }  // namespace

@@ -19,6 +19,7 @@ class Run {
   void execute(Node node);
   void results(RawNode* node);
   void finalize(Node parameters);
+  Session& session() { return session_; }
 
  private:
   Run(Node parameters, const Setup& setup);

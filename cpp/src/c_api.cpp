@@ -20,6 +20,8 @@ struct keystep_adaptor {
   keystep::Session session;
   keystep::Mesh mesh;
   std::vector<keystep::Array> arrays;
+  // It guards the next three, so that reading them never waits for a whole step.
+  mutable keystep::Gate stock_gate;
   std::vector<std::int64_t> saved;
   std::vector<std::string> faults;
   std::string setup_error;
@@ -87,9 +89,26 @@ int attempt(keystep_adaptor* adaptor, const char* function, const Call& call) no
   return code;
 }
 
+// The same for a call into the run. If it is made from inside another, `if_nested` stands in.
+template <typename Call, typename Otherwise>
+int in_turn(keystep_adaptor* adaptor, const char* function, const Call& call,
+            const Otherwise& if_nested) noexcept {
+  if (!adaptor) return KEYSTEP_BAD_ARGUMENT;
+  const keystep::Session::Turn turn(adaptor->session);
+  return turn ? attempt(adaptor, function, [&] { return call(turn); }) : if_nested();
+}
+
+template <typename Call>
+int in_turn(keystep_adaptor* adaptor, const char* function, const Call& call) noexcept {
+  return in_turn(
+      adaptor, function, [&](const auto&) { return call(); }, [] { return KEYSTEP_BAD_ARGUMENT; });
+}
+
 // A failure waits for the step, where the other ranks hear of it.
 template <typename Call>
 int change_mesh(keystep_adaptor* adaptor, const char* function, const Call& call) noexcept {
+  // A step that is under way is reading the mesh.
+  if (adaptor && adaptor->session.is_in_use()) return KEYSTEP_BAD_ARGUMENT;
   const int code = attempt(adaptor, function, [&] {
     call(adaptor->mesh);
     return KEYSTEP_OK;
@@ -113,10 +132,23 @@ void book_time(keystep_adaptor& adaptor) {
 }
 
 int take_stock(keystep_adaptor& adaptor, const keystep::bridge::Outcome& outcome) {
-  adaptor.saved = keystep::saved_cycles(outcome);
-  adaptor.faults = adaptor.session.faults();
-  adaptor.setup_error = adaptor.session.setup_error();
+  if (const keystep::Gate::Pass pass{adaptor.stock_gate}) {
+    adaptor.saved = keystep::saved_cycles(outcome);
+    adaptor.faults = adaptor.session.faults();
+    adaptor.setup_error = adaptor.session.setup_error();
+  }
   return adaptor.setup_error.empty() ? KEYSTEP_OK : KEYSTEP_SETUP_ERROR;
+}
+
+int flush(keystep_adaptor* adaptor, bool is_unplanned) noexcept {
+  const auto now = [&](const keystep::Session::Turn& turn) {
+    adaptor->session.flush(is_unplanned || turn.has_waited());
+    return take_stock(*adaptor, {});
+  };
+  return in_turn(adaptor, "keystep_flush", now, [&] {
+    adaptor->session.request_flush();
+    return KEYSTEP_OK;
+  });
 }
 
 keystep::Job job_of(const int* communicator, const keystep::RankCallbacks* callbacks) {
@@ -127,6 +159,7 @@ keystep::Job job_of(const int* communicator, const keystep::RankCallbacks* callb
 int open_adaptor(const char* source, bool is_path, const int* communicator,
                  const keystep::RankCallbacks* callbacks, const char* failure,
                  keystep_adaptor** adaptor) noexcept {
+  const keystep::HeldSignals signals;
   if (adaptor) *adaptor = nullptr;
   // The other ranks are waiting, so even a call with null arguments joins them.
   if (!adaptor) failure = "the place for the adaptor is null";
@@ -213,7 +246,7 @@ int keystep_set_ghost_flags(keystep_adaptor* adaptor, const keystep_array* flags
 }
 
 int keystep_step(keystep_adaptor* adaptor, int64_t cycle, double time, int last) {
-  return attempt(adaptor, __func__, [&] {
+  const auto step = [&](const auto&) {
     book_time(*adaptor);
     const bool is_spoiled = std::exchange(adaptor->is_mesh_spoiled, false);
     const auto read = [&]() -> const keystep::Mesh& {
@@ -223,37 +256,60 @@ int keystep_step(keystep_adaptor* adaptor, int64_t cycle, double time, int last)
     const auto outcome = adaptor->session.step(read, {cycle, time, last != 0});
     adaptor->mesh.clear();
     return take_stock(*adaptor, outcome);
+  };
+  return in_turn(adaptor, __func__, step, [] {
+    keystep::refuse_nested_step();
+    return KEYSTEP_BAD_ARGUMENT;
   });
 }
 
 int keystep_flush(keystep_adaptor* adaptor) {
-  return attempt(adaptor, __func__, [&] {
-    adaptor->session.flush();
-    return take_stock(*adaptor, {});
-  });
+  return flush(adaptor, false);
+}
+
+void keystep_request_flush(keystep_adaptor* adaptor) {
+  if (adaptor) adaptor->session.request_flush();
 }
 
 int keystep_finalize(keystep_adaptor* adaptor) {
-  return attempt(adaptor, __func__,
-                 [&] { return take_stock(*adaptor, adaptor->session.finalize()); });
+  const auto now = [&](const auto&) { return take_stock(*adaptor, adaptor->session.finalize()); };
+  return in_turn(adaptor, __func__, now, [&] {
+    adaptor->session.request_end();
+    return KEYSTEP_OK;
+  });
 }
 
 void keystep_close(keystep_adaptor* adaptor) {
+  // An adaptor that some call is in is never freed, and that call ends its run.
+  if (adaptor && adaptor->session.is_in_use()) return adaptor->session.request_end();
+  // A handler that is held back until here must still find the adaptor.
+  if (adaptor)
+    in_turn(adaptor, __func__, [&] {
+      adaptor->session.leave();
+      return KEYSTEP_OK;
+    });
   delete adaptor;
 }
 
 size_t keystep_saved(const keystep_adaptor* adaptor, const int64_t** cycles) {
-  if (cycles) *cycles = adaptor ? adaptor->saved.data() : nullptr;
-  return adaptor ? adaptor->saved.size() : 0;
+  if (cycles) *cycles = nullptr;
+  if (!adaptor) return 0;
+  const keystep::Gate::Pass pass(adaptor->stock_gate);
+  if (!pass) return 0;
+  if (cycles) *cycles = adaptor->saved.data();
+  return adaptor->saved.size();
 }
 
 const char* keystep_error(const keystep_adaptor* adaptor) {
   if (!adaptor) return "the adaptor is null";
-  return adaptor->setup_error.empty() ? adaptor->refusal : adaptor->setup_error.c_str();
+  const keystep::Gate::Pass pass(adaptor->stock_gate);
+  return !pass || adaptor->setup_error.empty() ? adaptor->refusal : adaptor->setup_error.c_str();
 }
 
 const char* keystep_fault(const keystep_adaptor* adaptor, size_t index) {
-  return adaptor && index < adaptor->faults.size() ? adaptor->faults[index].c_str() : nullptr;
+  if (!adaptor) return nullptr;
+  const keystep::Gate::Pass pass(adaptor->stock_gate);
+  return pass && index < adaptor->faults.size() ? adaptor->faults[index].c_str() : nullptr;
 }
 
 int keystep_private_open(const char* source, int is_path, const int* communicator,
@@ -263,14 +319,14 @@ int keystep_private_open(const char* source, int is_path, const int* communicato
 }
 
 int keystep_private_enforce_setup(keystep_adaptor* adaptor) {
-  return attempt(adaptor, __func__, [&] {
+  return in_turn(adaptor, __func__, [&] {
     adaptor->session.enforce_setup();
     return KEYSTEP_OK;
   });
 }
 
 int keystep_private_agree(keystep_adaptor* adaptor, const char* failure) {
-  return attempt(adaptor, __func__, [&] {
+  return in_turn(adaptor, __func__, [&] {
     adaptor->session.agree(failure);
     return take_stock(*adaptor, {});
   });
@@ -278,22 +334,48 @@ int keystep_private_agree(keystep_adaptor* adaptor, const char* failure) {
 
 int keystep_private_report(keystep_adaptor* adaptor, const char* kind, int64_t cycle,
                            const char* message) {
-  return attempt(adaptor, __func__, [&] {
+  return in_turn(adaptor, __func__, [&] {
     adaptor->session.report(kind, cycle, message);
     return KEYSTEP_OK;
   });
 }
 
+int keystep_private_flush(keystep_adaptor* adaptor, int is_unplanned) {
+  return flush(adaptor, is_unplanned != 0);
+}
+
+int keystep_private_leave(keystep_adaptor* adaptor, bool* owes_farewell) {
+  return in_turn(adaptor, __func__, [&] {
+    *owes_farewell = adaptor->session.leave();
+    return KEYSTEP_OK;
+  });
+}
+
+int keystep_private_say_farewell(keystep_adaptor* adaptor) {
+  return in_turn(adaptor, __func__, [&] {
+    adaptor->session.say_farewell();
+    return KEYSTEP_OK;
+  });
+}
+
+void keystep_private_hold_signals(bool* is_holding) {
+  *is_holding = keystep::hold_signals();
+}
+
+void keystep_private_release_signals(const bool* is_holding) {
+  if (*is_holding) keystep::release_signals();
+}
+
 int keystep_private_offer_channel(keystep_adaptor* adaptor, const char* name,
                                   const char* const* fields, size_t count) {
-  return attempt(adaptor, __func__, [&] {
+  return in_turn(adaptor, __func__, [&] {
     adaptor->offered_channels.push_back({name, {fields, fields + count}});
     return KEYSTEP_OK;
   });
 }
 
 int keystep_private_choose_channel(keystep_adaptor* adaptor, const char** chosen) {
-  return attempt(adaptor, __func__, [&] {
+  return in_turn(adaptor, __func__, [&] {
     const auto offered = std::exchange(adaptor->offered_channels, {});
     adaptor->chosen_channel = adaptor->session.choose_channel(offered);
     *chosen = adaptor->chosen_channel.c_str();

@@ -21,6 +21,16 @@ KEYSTEP_EXPORT int keystep_private_agree(keystep_adaptor* adaptor, const char* f
 KEYSTEP_EXPORT int keystep_private_report(keystep_adaptor* adaptor, const char* kind, int64_t cycle,
                                           const char* message);
 
+// These too. `*owes_farewell` is what `leave` returns.
+KEYSTEP_EXPORT int keystep_private_flush(keystep_adaptor* adaptor, int is_unplanned);
+KEYSTEP_EXPORT int keystep_private_leave(keystep_adaptor* adaptor, bool* owes_farewell);
+KEYSTEP_EXPORT int keystep_private_say_farewell(keystep_adaptor* adaptor);
+
+// As in held_signals.hpp. The flag is the caller's, and starts out false: Python may be interrupted
+// before it has stored a result.
+KEYSTEP_EXPORT void keystep_private_hold_signals(bool* is_holding);
+KEYSTEP_EXPORT void keystep_private_release_signals(const bool* is_holding);
+
 // Each rank offers its channels, and then all choose together. `*chosen` lasts until the next
 // choice.
 KEYSTEP_EXPORT int keystep_private_offer_channel(keystep_adaptor* adaptor, const char* name,

@@ -18,6 +18,8 @@ struct Job {
   std::function<bool()> has_ended;
   // Ends the other processes with a failing status, where MPI can. It need not return.
   std::function<void()> abort;
+  // Has a function called as their MPI begins to be finalized. Empty if that cannot be done.
+  std::function<void(std::function<void()>)> call_at_end{};
 };
 
 // Through the MPI that the library links. One that links none refuses a job of several ranks.

@@ -155,10 +155,26 @@ void abort_world() {
   if (size > 1) MPI_Abort(MPI_COMM_WORLD, EXIT_FAILURE);
 }
 
+// MPI_Finalize begins by deleting the attributes of MPI_COMM_SELF, the newest first.
+void call_at_finalize(std::function<void()> function) {
+  using Function = std::function<void()>;
+  const auto call = [](MPI_Comm, int, void* attribute, void*) {
+    const std::unique_ptr<Function> owned(static_cast<Function*>(attribute));
+    (*owned)();
+    return MPI_SUCCESS;
+  };
+  auto attribute = std::make_unique<Function>(std::move(function));
+  int key = MPI_KEYVAL_INVALID;
+  if (MPI_Comm_create_keyval(MPI_COMM_NULL_COPY_FN, call, &key, nullptr) != MPI_SUCCESS) return;
+  MPI_Comm_set_attr(MPI_COMM_SELF, key, attribute.release());
+  MPI_Comm_free_keyval(&key);
+}
+
 }  // namespace
 
 Job linked_job(Communicator communicator) {
-  return {[communicator] { return ranks_of(communicator); }, mpi_has_ended, abort_world};
+  return {[communicator] { return ranks_of(communicator); }, mpi_has_ended, abort_world,
+          call_at_finalize};
 }
 
 }  // namespace keystep

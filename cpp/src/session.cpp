@@ -37,11 +37,29 @@ Session::Session(const Config& config, Job job, const std::string& failure) : jo
   is_alone_ = ranks->size() == 1;
   run_ = bridge::open_session(std::move(ranks), bytes_of(config.source), config.is_path,
                               bytes_of(failure));
+  if (is_alone_ || !job_.call_at_end) return;
+  job_.call_at_end([shared = shared_] {
+    const HeldSignals signals;
+    const Gate::Pass pass(shared->gate, Gate::kGivesUp);
+    const PlainArithmetic plain_at_end;
+    if (pass && shared->run) (*shared->run)->say_farewell();
+  });
 }
 
 Session::~Session() {
+  const Turn turn(*this);
   const PlainArithmetic plain;
-  run_.reset();
+  if (!leave()) run_.reset();
+}
+
+bool Session::leave() {
+  const PlainArithmetic plain;
+  return (*run_)->leave();
+}
+
+void Session::say_farewell() {
+  const PlainArithmetic plain;
+  if (leave() && !job_.has_ended()) (*run_)->say_farewell();
 }
 
 std::string Session::setup_error() const {
@@ -103,9 +121,9 @@ bool Session::names_field(const std::string& name) const {
 bool Session::can_communicate() {
   if (is_alone_ || !job_.has_ended()) return true;
   if (!std::exchange(has_ended_, true) && is_first_rank_) {
-    std::fputs("keystep warn: MPI was finalized before Keystep, so the last steps are not saved\n",
-               stderr);
+    std::fputs("keystep warn: MPI was finalized before Keystep, which ended the run\n", stderr);
   }
+  leave();
   return false;
 }
 
@@ -122,16 +140,26 @@ bridge::Outcome Session::step(const std::function<const Mesh&()>& read, const St
       (*run_)->report_unsaved(to_rust(name), info.cycle, to_rust(what));
     }
   });
-  return (*run_)->step({{parts->pieces.data(), parts->pieces.size()},
-                        {parts->arrays.data(), parts->arrays.size()},
-                        {parts->mesh_arrays.data(), parts->mesh_arrays.size()},
-                        bytes_of(parts->text),
-                        bytes_of(failure),
-                        info.cycle,
-                        info.time,
-                        info.last,
-                        info.flush,
-                        info.extra_bytes});
+  const bool flushes = wants_flush_.exchange(false) || info.flush;
+  bridge::Outcome outcome = (*run_)->step({{parts->pieces.data(), parts->pieces.size()},
+                                           {parts->arrays.data(), parts->arrays.size()},
+                                           {parts->mesh_arrays.data(), parts->mesh_arrays.size()},
+                                           bytes_of(parts->text),
+                                           bytes_of(failure),
+                                           info.cycle,
+                                           info.time,
+                                           info.last,
+                                           flushes,
+                                           info.extra_bytes});
+  end_if_requested(outcome);
+  return outcome;
+}
+
+void Session::end_if_requested(bridge::Outcome& outcome) {
+  if (!wants_end_.exchange(false)) return;
+  const bridge::Outcome last = finalize();
+  for (const bridge::SavedStep& saved : last.saved) outcome.saved.push_back(saved);
+  outcome.held_from = last.held_from;
 }
 
 const std::byte* Session::readable(const std::byte* address, std::size_t length,
@@ -144,10 +172,17 @@ const std::byte* Session::readable(const std::byte* address, std::size_t length,
   return reinterpret_cast<const std::byte*>(found.address);
 }
 
-void Session::flush() {
+void Session::flush(bool is_unplanned) {
   if (!can_communicate()) return;
   const PlainArithmetic plain;
-  (*run_)->flush();
+  if (!is_alone_ && (is_unplanned || handlers_.is_in_handler())) {
+    request_flush();
+    (*run_)->flush_alone();
+  } else {
+    (*run_)->flush();
+  }
+  bridge::Outcome unused{};
+  end_if_requested(unused);
 }
 
 bridge::Outcome Session::finalize() {
@@ -161,6 +196,11 @@ std::vector<std::string> Session::faults() const {
   std::vector<std::string> messages;
   for (const rust::String& message : (*run_)->faults()) messages.emplace_back(message);
   return messages;
+}
+
+void refuse_nested_step() noexcept {
+  static constexpr char kLine[] = "keystep error: a step from inside another call is left out\n";
+  [[maybe_unused]] const ssize_t written = write(STDERR_FILENO, kLine, sizeof kLine - 1);
 }
 
 std::vector<std::int64_t> saved_cycles(const bridge::Outcome& outcome) {

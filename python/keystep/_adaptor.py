@@ -1,11 +1,12 @@
 import math
+import sys
 import traceback
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from . import _paraview, _version1, _vtk
+from . import _paraview, _signals, _version1, _vtk
 from ._hidden_steps import HiddenSteps
 from ._native import SetupError
 from ._patch import Patch
@@ -31,6 +32,8 @@ class Adaptor:
     A mistake in the set-up raises `SetupError` by the first step. Catalyst would swallow that, so
     there it ends the job, unless the config's `on_setup_error` is "disable". Nothing that goes
     wrong later raises: `status` tells of it.
+
+    A call from another thread waits its turn. Signal handlers run when a call ends.
     """
 
     def __init__(self, config: Config, *, comm: Any = None) -> None:
@@ -44,16 +47,80 @@ class Adaptor:
         self._channel: str | None = None
         self._vtk_reader: _vtk.Reader | None = None
         self._patches: Tables | None = None
+        self._wants_end = False
         weakref.finalize(self, self._session.close)
         if not _version1.postpone(self._session):
-            self._session.open()
+            self._session.turns.take(self._session.open, lambda: False)
         self._hidden_steps = HiddenSteps(self._session)
         _paraview.supply_options()
         self._stopwatch.lap()
 
     def execute(self, info: Any, *, last: bool = False) -> list[int]:
         """Takes the step of a `catalyst_execute(info)`. Returns the cycles that it saves."""
-        self._stopwatch.resume()
+        return self._in_turn(lambda: self._execute(info, last), _refuse_nested_step)
+
+    def step(
+        self, dataset: Any, cycle: int, time: float | None = None, *, last: bool = False
+    ) -> list[int]:
+        """Takes this rank's part of the mesh: any VTK data object, a `Patch` or a list of patches,
+        or None. Returns the cycles that it saves.
+        """
+        return self._in_turn(
+            lambda: self._step(lambda: (dataset, cycle, time), last), _refuse_nested_step
+        )
+
+    def flush(self) -> None:
+        """For a checkpoint: waits until the history, chosen steps and record are on disk.
+
+        In a signal handler it waits for no other rank: it writes this rank's history, and requests
+        the rest.
+        """
+        self._in_turn(self._flush, self._flush_later)
+
+    def request_flush(self) -> None:
+        """Has all ranks flush at the end of the next step. One rank may call it alone, at any
+        time. It waits for nothing, so it is always safe in a signal handler.
+        """
+        self._session.request_flush()
+
+    def finalize(self) -> list[int]:
+        """Saves the last step and waits for the files. Returns the cycles that it saves."""
+        return self._in_turn(self._finalize, self._finalize_later)
+
+    @property
+    def status(self) -> Status:
+        return Status(self._session.faults + self._hidden_steps.unrecorded)
+
+    def _in_turn(
+        self, call: Callable[[], list[int]], if_nested: Callable[[], list[int]]
+    ) -> list[int]:
+        def call_and_end_if_asked() -> list[int]:
+            self._stopwatch.resume()
+            saved = call()
+            return saved + self._finalize() if self._wants_end else saved
+
+        return self._session.turns.take(call_and_end_if_asked, if_nested)
+
+    def _flush(self) -> list[int]:
+        is_unplanned = self._session.turns.has_waited or _signals.is_in_handler()
+        self._session.flush(is_unplanned=is_unplanned)
+        return []
+
+    def _flush_later(self) -> list[int]:
+        self.request_flush()
+        return []
+
+    def _finalize(self) -> list[int]:
+        self._wants_end = False
+        self._hidden_steps.note_end()
+        self._vtk_reader = None
+        return self._session.finalize()
+
+    def _finalize_later(self) -> list[int]:
+        self._wants_end = True
+        return []
+
+    def _execute(self, info: Any, last: bool) -> list[int]:
         if not self._session.open():
             return []
         if self._channel is None:
@@ -62,29 +129,6 @@ class Adaptor:
         return self._step(
             lambda: (_paraview.channel_data(info, channel), info.cycle, info.time), last
         )
-
-    def step(
-        self, dataset: Any, cycle: int, time: float | None = None, *, last: bool = False
-    ) -> list[int]:
-        """Takes this rank's part of the mesh: any VTK data object, a `Patch` or a list of patches,
-        or None. Returns the cycles that it saves.
-        """
-        self._stopwatch.resume()
-        return self._step(lambda: (dataset, cycle, time), last)
-
-    def flush(self) -> None:
-        """For a checkpoint: waits until the history, chosen steps and record are on disk."""
-        self._session.flush()
-
-    def finalize(self) -> list[int]:
-        """Saves the last step and waits for the files. Returns the cycles that it saves."""
-        self._hidden_steps.note_end()
-        self._vtk_reader = None
-        return self._session.finalize()
-
-    @property
-    def status(self) -> Status:
-        return Status(self._session.faults() + self._hidden_steps.unrecorded)
 
     def _reader(self) -> _vtk.Reader:
         if self._vtk_reader is None:
@@ -137,3 +181,8 @@ class Adaptor:
         else:
             data = _vtk.data_object(mesh)
             self._reader().read(data, self._session)
+
+
+def _refuse_nested_step() -> list[int]:
+    print("keystep error: a step from inside another call is left out", file=sys.stderr, flush=True)
+    return []

@@ -2,7 +2,7 @@
 
 import ctypes
 import functools
-from ctypes import POINTER, c_char_p, c_double, c_int, c_int64, c_size_t, c_void_p
+from ctypes import POINTER, c_bool, c_char_p, c_double, c_int, c_int64, c_size_t, c_void_p
 from typing import Any
 
 from . import _installation
@@ -15,7 +15,7 @@ OK = 0
 SETUP_ERROR = 1
 
 _SIGNATURES: Signatures = {
-    "keystep_flush": (c_int, c_void_p),
+    "keystep_request_flush": (None, c_void_p),
     "keystep_finalize": (c_int, c_void_p),
     "keystep_close": (None, c_void_p),
     "keystep_saved": (c_size_t, c_void_p, POINTER(POINTER(c_int64))),
@@ -33,6 +33,11 @@ _SIGNATURES: Signatures = {
     "keystep_private_enforce_setup": (c_int, c_void_p),
     "keystep_private_agree": (c_int, c_void_p, c_char_p),
     "keystep_private_report": (c_int, c_void_p, c_char_p, c_int64, c_char_p),
+    "keystep_private_flush": (c_int, c_void_p, c_int),
+    "keystep_private_leave": (c_int, c_void_p, POINTER(c_bool)),
+    "keystep_private_say_farewell": (c_int, c_void_p),
+    "keystep_private_hold_signals": (None, POINTER(c_bool)),
+    "keystep_private_release_signals": (None, POINTER(c_bool)),
     "keystep_private_offer_channel": (c_int, c_void_p, c_char_p, POINTER(c_char_p), c_size_t),
     "keystep_private_choose_channel": (c_int, c_void_p, POINTER(c_char_p)),
     "keystep_private_mesh": (c_void_p, c_void_p),

@@ -6,15 +6,16 @@ import json
 import os
 import sys
 from collections.abc import Mapping
-from ctypes import POINTER, byref, c_char_p, c_int64, c_size_t, c_void_p
+from ctypes import POINTER, byref, c_bool, c_char_p, c_int64, c_size_t, c_void_p
 from pathlib import Path
 from typing import Any, ClassVar
 
 from . import _native, _paraview
 from ._native import SetupError
-from ._ranks import Ranks
+from ._ranks import Ranks, farewells
 from ._stopwatch import Stopwatch
 from ._tables import Tables
+from ._turns import Turns
 
 Config = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -29,13 +30,16 @@ class Session:
     def __init__(self, config: Config, comm: Any = None) -> None:
         # Its caller resumes it on entering Keystep, and takes a lap on leaving.
         self.stopwatch = Stopwatch()
+        self.turns = Turns()
+        # As they stood after the newest call, so that reading them enters no run.
+        self.faults: tuple[str, ...] = ()
         self._config = config
         self._comm = comm
         self._source = _source_of(config)
         self._handle: int | None = None
         self._is_opened = False
         self._has_failed = False
-        self._load_error = ""
+        self._says_farewell = False
         self._directory: str | None = None
 
     def postpone(self) -> None:
@@ -53,13 +57,27 @@ class Session:
         return self._handle is not None
 
     def close(self) -> None:
-        """On one rank, this also finalizes a run that the script has not."""
+        """Keeps what this rank can of a run that the script has not finalized."""
+        # At the exit, another thread may be in a call that never ends.
+        if self._handle and not self.turns.is_taken:
+            self.turns.take(self._close, lambda: None)
+
+    def _close(self) -> None:
+        owes_farewell = c_bool()
+        self._library.keystep_private_leave(self._handle, owes_farewell)
+        if owes_farewell and self._says_farewell:
+            return
+        farewells.remove(self._say_farewell)
         handle, self._handle = self._handle, None
-        if handle:
-            self._library.keystep_close(handle)
-            # A forked child must make no call to MPI.
-            if os.getpid() == self._process:
-                self._ranks.close()
+        self._library.keystep_close(handle)
+        # A forked child must make no call to MPI.
+        if os.getpid() == self._process:
+            self._ranks.close()
+
+    def _say_farewell(self) -> None:
+        if self._handle and not self.turns.is_taken:
+            say = functools.partial(self._library.keystep_private_say_farewell, self._handle)
+            self.turns.take(say, lambda: None)
 
     def refuse(self, reason: str) -> None:
         """Makes `reason` a mistake in the set-up."""
@@ -104,20 +122,26 @@ class Session:
         self._check(code)
         return self._saved() if code == _native.OK and saved else []
 
-    def flush(self) -> None:
+    def flush(self, *, is_unplanned: bool) -> None:
+        """One that `is_unplanned` waits for no other rank, and leaves the rest to the next step."""
         if self._handle and not self._has_failed:
-            self._call("flush")
+            self._call("private_flush", is_unplanned)
+
+    def request_flush(self) -> None:
+        if handle := self._handle:
+            self._library.keystep_request_flush(handle)
 
     def finalize(self) -> list[int]:
         if not self._handle or self._has_failed:
             return []
         return self._saved() if self._call("finalize") else []
 
-    def faults(self) -> tuple[str, ...]:
-        if not self._handle:
-            return (self._load_error,) if self._load_error else ()
+    def _read_faults(self) -> tuple[str, ...]:
         faults = (self._library.keystep_fault(self._handle, n) for n in itertools.count())
         return tuple(fault.decode() for fault in itertools.takewhile(bool, faults))
+
+    def _has_new_fault(self) -> bool:
+        return bool(self._library.keystep_fault(self._handle, len(self.faults)))
 
     def _open_in(self, directory: str) -> None:
         current = os.getcwd()
@@ -133,7 +157,7 @@ class Session:
         except SetupError as error:
             if not _paraview.is_in_catalyst():
                 raise
-            self._load_error = str(error)
+            self.faults = (str(error),)
             _end_job_unless_disabled(self._config, error)
             return
         self._library = self._ranks.library
@@ -150,6 +174,7 @@ class Session:
         self._handle = handle.value
         if not self._handle:
             raise MemoryError
+        self._says_farewell = self._ranks.call_at_end(self._say_farewell)
         self._check(code, self._ranks.hint())
 
     def _call(self, function: str, *arguments: Any) -> bool:
@@ -161,6 +186,8 @@ class Session:
     def _check(self, code: int, hint: str = "") -> None:
         if self._ranks.callbacks:
             self._ranks.callbacks.raise_if_interrupted()
+        if code == _native.SETUP_ERROR or self._has_new_fault():
+            self.faults = self._read_faults()
         if code == _native.OK:
             return
         message = self._library.keystep_error(self._handle).decode(errors="replace")

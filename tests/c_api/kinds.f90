@@ -62,6 +62,7 @@ program kinds
     print '(a)', adaptor%fault(number)
     number = number + 1
   end do
+  call adaptor%request_flush()
   call adaptor%flush(status)
   call adaptor%finalize(status)
   call adaptor%close()

@@ -173,6 +173,10 @@ pub mod ffi {
         unsafe fn step(&mut self, spec: &StepSpec) -> Outcome;
         fn flush(&mut self);
         fn finalize(&mut self) -> Outcome;
+        /// These three are those of `Run`.
+        fn flush_alone(&mut self);
+        fn leave(&mut self) -> bool;
+        fn say_farewell(&mut self);
         fn faults(&self) -> Vec<String>;
 
         fn merge_sums(from: &[f64], into: &mut [f64]);

@@ -164,6 +164,26 @@ impl Session {
         attempt(&mut self.run, |run| Ok(run.finalize())).into()
     }
 
+    pub fn flush_alone(&mut self) {
+        attempt(&mut self.run, |run| {
+            run.flush_alone();
+            Ok(())
+        });
+    }
+
+    pub fn leave(&mut self) -> bool {
+        // What is left may be kept until MPI ends, and the copies from a GPU need not be.
+        self.memory = HostMemory::default();
+        attempt(&mut self.run, |run| Ok(run.leave()))
+    }
+
+    pub fn say_farewell(&mut self) {
+        attempt(&mut self.run, |run| {
+            run.say_farewell();
+            Ok(())
+        });
+    }
+
     pub fn faults(&self) -> Vec<String> {
         match &self.run {
             Ok(run) => run.faults().iter().map(|fault| fault.message.clone()).collect(),

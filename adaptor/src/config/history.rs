@@ -49,11 +49,12 @@ pub struct HistoryConfig {
     pub fields: Option<Vec<(String, Bound)>>,
     pub points: Option<Bound>,
     pub sync_steps: u32,
+    pub sync_seconds: f64,
 }
 
 impl HistoryConfig {
     const USUAL_BOUND: Bound = Bound { scaled: Some(Scaled::OfStep(1e-3)), absolute: None };
-    const USUAL: Self = Self { fields: None, points: None, sync_steps: 128 };
+    const USUAL: Self = Self { fields: None, points: None, sync_steps: 128, sync_seconds: 900.0 };
 
     pub fn listed_names(&self) -> impl Iterator<Item = &String> {
         self.fields.iter().flatten().map(|(name, _)| name).filter(|&name| name != OTHER_FIELDS)
@@ -68,12 +69,14 @@ impl HistoryConfig {
             let is_on: bool = node.value("true, false or an object", |_| true)?;
             return Ok(is_on.then_some(Self::USUAL));
         }
-        let given = node.object(&["fields", "points", "sync_steps"])?;
+        let given = node.object(&["fields", "points", "sync_steps", "sync_seconds"])?;
         let sync_steps = given.optional("sync_steps", |node| node.whole(1..=MOST_SYNC_STEPS))?;
+        let sync_seconds = given.optional("sync_seconds", Node::positive)?;
         Ok(Some(Self {
             fields: given.optional("fields", |node| node.named(MOST_FIELDS, bound))?,
             points: given.optional("points", bound)?,
             sync_steps: sync_steps.map_or(Self::USUAL.sync_steps, |steps| steps as u32),
+            sync_seconds: sync_seconds.unwrap_or(Self::USUAL.sync_seconds),
         }))
     }
 }

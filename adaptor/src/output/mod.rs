@@ -121,6 +121,8 @@ pub(crate) trait Output {
     fn step(&mut self, step: Borrowed<'_>, taken: &Taken, chosen: &[Chosen], watch: &mut Stopwatch);
     /// No more steps will come.
     fn finish(&mut self, chosen: &[Chosen], watch: &mut Stopwatch);
+    /// Sends what it has gathered on its way to the disk, and does not wait.
+    fn start_flushing(&mut self) {}
     /// Waits for this rank's work in the background.
     fn wait(&mut self);
 

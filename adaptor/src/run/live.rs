@@ -1,6 +1,8 @@
 //! The rounds of a run that has started.
 
-use super::messages::{Fate, Tally, Verdict, VerdictSize};
+use super::deadline::Deadline;
+use super::farewell::Farewell;
+use super::messages::{Fate, Tally, Verdict, VerdictSize, message_in};
 use super::ranks::{greatest, share_faults};
 use super::regrid::exchange_outlines_after;
 use super::{Input, Outcome, Ranks};
@@ -8,14 +10,14 @@ use crate::config::Config;
 use crate::decide::{Leader, Offered, Taken};
 use crate::faults::{Fault, Inbox};
 use crate::host::guard;
-use crate::output::{Borrowed, Budget, Chosen, Load, Numbers, Outputs, Round};
+use crate::output::{Borrowed, Budget, Chosen, Load, Outputs, Round};
 use crate::record::{Costs, Event, Saved};
 use crate::reduction::Reduction;
 use crate::space::{SpaceWatch, StepSize, Writing};
 use crate::timing::{Phase, Stopwatch};
 use crate::{Result, notices};
 use keystep_core::mesh::Layout;
-use keystep_core::reduce::Sums;
+use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::Arc;
 
 pub(super) struct Live {
@@ -23,30 +25,48 @@ pub(super) struct Live {
     pub reduction: Reduction,
     pub outputs: Outputs,
     pub budget: Arc<Budget>,
-    /// These two are on rank 0.
+    /// These three are on rank 0.
     pub leader: Option<Leader>,
     pub space: Option<SpaceWatch>,
+    pub deadline: Option<Deadline>,
     pub inbox: Inbox,
     /// Those that all ranks have heard of.
     pub faults: Vec<Fault>,
     pub watch: Stopwatch,
     pub held_from: u64,
+    /// The newest step was passed as the last, so it is on disk.
+    pub has_had_last: bool,
+}
+
+/// Why a run ends in the middle of a call.
+pub(super) enum Ending {
+    /// Some rank is in `finalize`.
+    Together,
+    /// Some rank has left.
+    Alone,
 }
 
 /// What a round is about.
 #[derive(Clone, Copy)]
 enum Question<'a> {
     Step(&'a Input<'a>),
+    /// Only which calls the ranks are in.
+    Calls,
     LastSteps,
     /// Only what has become of the saves, once all ranks have waited for them.
     Saves,
 }
 
 impl Live {
-    pub fn step(&mut self, ranks: &dyn Ranks, input: &Input<'_>) -> Outcome {
+    pub fn step(&mut self, ranks: &dyn Ranks, input: &Input<'_>) -> ControlFlow<Ending, Outcome> {
         self.watch.resume();
         let mut fingerprint = guard(|| self.reduction.take_fingerprint(input.mesh.clone()?));
         let mut verdict = self.offer(ranks, input, &fingerprint);
+        while verdict.fate == Fate::Flush {
+            self.flush_together(ranks);
+            verdict = self.offer(ranks, input, &fingerprint);
+        }
+        go_on_after(verdict.fate)?;
         if verdict.fate == Fate::Regrid {
             let layout = exchange_outlines_after(
                 self.reduction.layout().map(Arc::as_ref),
@@ -64,7 +84,7 @@ impl Live {
         }
         let taken = match verdict.fate {
             Fate::Taken(taken) => Some(taken),
-            Fate::Skipped | Fate::Regrid => None,
+            _ => None,
         };
         if let Some(taken) = &taken {
             self.take(input, taken, &verdict.chosen);
@@ -75,16 +95,70 @@ impl Live {
         }
         self.end_call(!verdict.chosen.is_empty(), is_urgent);
         if verdict.flushes {
-            self.flush(ranks);
+            self.flush_together(ranks);
         }
-        Outcome {
+        self.has_had_last = input.last;
+        Continue(Outcome {
             step: taken.map(|taken| taken.number),
             saved: verdict.chosen,
             held_from: self.held_from,
+        })
+    }
+
+    pub fn flush(&mut self, ranks: &dyn Ranks) -> ControlFlow<Ending> {
+        go_on_after(self.announce(ranks, Tally { in_flush: 1.0, ..Tally::default() }))?;
+        self.flush_together(ranks);
+        Continue(())
+    }
+
+    pub fn announce_finalize(&mut self, ranks: &dyn Ranks) -> Ending {
+        match self.announce(ranks, Tally { in_finalize: 1.0, ..Tally::default() }) {
+            Fate::Deserted => Ending::Alone,
+            _ => Ending::Together,
         }
     }
 
-    pub fn flush(&mut self, ranks: &dyn Ranks) {
+    /// A round of the same form as a step's, so that it meets whichever call another rank is in.
+    fn announce(&mut self, ranks: &dyn Ranks, call: Tally) -> Fate {
+        self.watch.resume();
+        // The job may be killed before all ranks have come.
+        self.outputs.each(|output| output.start_flushing());
+        self.watch.lap(Phase::Wait);
+        self.round(ranks, call, Question::Calls).fate
+    }
+
+    /// What this rank can put on disk without the others: its history, and on rank 0 the record.
+    pub fn flush_alone(&mut self) {
+        self.watch.resume();
+        self.outputs.each(|output| output.wait());
+        self.watch.lap(Phase::Wait);
+        self.end_call(false, true);
+    }
+
+    /// Ends this rank's part with no collective.
+    pub fn leave(mut self) -> (Farewell, Vec<Fault>) {
+        self.flush_alone();
+        if self.leader.is_some() && !self.has_had_last {
+            self.inbox.report_now("not-finalized", || notices::not_finalized(&self.config));
+        }
+        // No other rank will hear of these, so each tells its own.
+        let own_faults = self.inbox.take_news();
+        for fault in &own_faults {
+            log::warn!("{}", fault.message);
+        }
+        if let Some(mut leader) = self.leader.take() {
+            for fault in &own_faults {
+                leader.minutes.event(Event::Fault(fault.clone()));
+            }
+            leader.record_costs(self.costs());
+            leader.minutes.close();
+        }
+        self.faults.extend(own_faults);
+        let size = self.verdict_size();
+        (Farewell::Live(self.reduction.sums.into(), size), self.faults)
+    }
+
+    fn flush_together(&mut self, ranks: &dyn Ranks) {
         self.watch.resume();
         // The first round also keeps every rank waiting until all have written.
         self.settle(ranks, true);
@@ -93,6 +167,7 @@ impl Live {
         self.watch.lap(Phase::Communicate);
     }
 
+    /// All ranks know by now that the run ends.
     pub fn finish(mut self, ranks: &dyn Ranks) -> (Outcome, Vec<Fault>) {
         self.watch.resume();
         let verdict = self.round(ranks, Tally::default(), Question::LastSteps);
@@ -135,7 +210,8 @@ impl Live {
             Tally { unreadable_meshes: 1.0, ..Tally::default() }
         });
         self.watch.lap(Phase::Reduce);
-        self.round(ranks, Tally { flushes: input.flush.into(), ..tally }, Question::Step(input))
+        let tally = Tally { in_step: 1.0, flushes: input.flush.into(), ..tally };
+        self.round(ranks, tally, Question::Step(input))
     }
 
     fn reduce(&mut self, input: &Input<'_>) -> Result<Tally> {
@@ -178,11 +254,10 @@ impl Live {
             Verdict::default()
         });
         self.watch.lap(Phase::Detect);
-        let size = VerdictSize {
-            most_chosen: self.config.detector.buffer + 3,
-            output_words: self.outputs.message_lengths().words,
-        };
-        let verdict = verdict.broadcast(ranks, size);
+        let verdict = verdict.broadcast(ranks, self.verdict_size());
+        if verdict.fate == Fate::Deserted {
+            return verdict;
+        }
         self.outputs.hear(&verdict.for_outputs);
         if verdict.shares_faults {
             self.share_faults(ranks);
@@ -191,15 +266,34 @@ impl Live {
         verdict
     }
 
+    fn verdict_size(&self) -> VerdictSize {
+        VerdictSize {
+            most_chosen: self.config.detector.buffer + 3,
+            output_words: self.outputs.message_lengths().words,
+        }
+    }
+
     /// On rank 0, with the sums of all ranks. The others have nothing to say.
     fn answer(&mut self, ranks: usize, question: Question<'_>) -> Verdict {
         let Some(leader) = &mut self.leader else { return Verdict::default() };
         let tally = *message_in(&mut self.reduction.sums).0;
+        if tally.gone > 0.0 {
+            return Verdict { fate: Fate::Deserted, ..Verdict::default() };
+        }
         let (fate, chosen) = match question {
+            _ if tally.in_finalize > 0.0 => {
+                if tally.in_step > 0.0 {
+                    log::warn!("the run ends without the step that only some ranks have reached");
+                }
+                (Fate::Finalize, Vec::new())
+            }
+            _ if tally.in_flush > 0.0 => (Fate::Flush, Vec::new()),
             Question::Step(input) => decide(leader, input, &tally, &self.reduction),
             Question::LastSteps => (Fate::Skipped, leader.choose_last_steps()),
-            Question::Saves => (Fate::Skipped, Vec::new()),
+            Question::Calls | Question::Saves => (Fate::Skipped, Vec::new()),
         };
+        let job_ends_soon = matches!(fate, Fate::Taken(_))
+            && self.deadline.as_mut().is_some_and(Deadline::calls_for_flush);
         let round = Round {
             ranks,
             chosen: &chosen,
@@ -212,7 +306,7 @@ impl Live {
             fate,
             chosen: chosen.iter().map(|saved| (saved.step, saved.cycle)).collect(),
             shares_faults: tally.new_faults > 0.0 || self.inbox.has_news(),
-            flushes: tally.flushes > 0.0,
+            flushes: tally.flushes > 0.0 || job_ends_soon,
             is_unsettled,
             for_outputs,
         }
@@ -297,11 +391,12 @@ impl Live {
     }
 }
 
-/// What travels with the sums.
-fn message_in(sums: &mut Sums) -> (&mut Tally, Numbers<'_>) {
-    let (greatest, tallies) = sums.own_numbers();
-    let (head, added) = tallies.split_at_mut(Tally::LEN);
-    (&mut bytemuck::cast_slice_mut(head)[0], Numbers { added, greatest })
+fn go_on_after(fate: Fate) -> ControlFlow<Ending> {
+    match fate {
+        Fate::Finalize => Break(Ending::Together),
+        Fate::Deserted => Break(Ending::Alone),
+        _ => Continue(()),
+    }
 }
 
 fn borrowed<'a>(input: &Input<'a>, layout: Option<&'a Arc<Layout>>) -> Option<Borrowed<'a>> {

@@ -2,7 +2,8 @@
 
 use super::Ranks;
 use crate::decide::Taken;
-use crate::output::Chosen;
+use crate::output::{Chosen, Numbers};
+use keystep_core::reduce::Sums;
 use keystep_core::save::Stamp;
 use twox_hash::XxHash3_64;
 
@@ -17,10 +18,22 @@ pub(super) struct Tally {
     pub step_bytes: f64,
     pub flushes: f64,
     pub history_bytes: f64,
+    /// How many ranks are in each kind of call, or have left the run.
+    pub in_step: f64,
+    pub in_flush: f64,
+    pub in_finalize: f64,
+    pub gone: f64,
 }
 
 impl Tally {
     pub const LEN: usize = size_of::<Self>() / size_of::<f64>();
+}
+
+/// What travels with the sums.
+pub(super) fn message_in(sums: &mut Sums) -> (&mut Tally, Numbers<'_>) {
+    let (greatest, tallies) = sums.own_numbers();
+    let (head, added) = tallies.split_at_mut(Tally::LEN);
+    (&mut bytemuck::cast_slice_mut(head)[0], Numbers { added, greatest })
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -29,7 +42,19 @@ pub(super) enum Fate {
     Skipped,
     /// Some rank's mesh has changed: all exchange their outlines, and report again.
     Regrid,
+    /// Some rank is in `flush`: all flush, and those that have a step then offer it again.
+    Flush,
+    /// Some rank is in `finalize`, so all finalize.
+    Finalize,
+    /// Some rank has left the run, so all do.
+    Deserted,
     Taken(Taken),
+}
+
+impl Fate {
+    /// A verdict names one of these by its place.
+    const WITHOUT_STEP: [Self; 5] =
+        [Self::Skipped, Self::Regrid, Self::Flush, Self::Finalize, Self::Deserted];
 }
 
 /// Every collective that a rank makes follows from this alone, and not from any state of its own.
@@ -54,7 +79,7 @@ struct Head {
     held_from: u64,
     chosen: u64,
     attempt: u64,
-    is_regrid: u8,
+    fate_without_step: u8,
     is_taken: u8,
     is_holding: u8,
     is_urgent: u8,
@@ -102,9 +127,10 @@ impl Verdict {
     }
 
     fn to_words(&self, size: VerdictSize) -> Vec<i64> {
+        let place = Fate::WITHOUT_STEP.iter().position(|&fate| fate == self.fate);
         let mut head = Head {
             chosen: self.chosen.len() as u64,
-            is_regrid: (self.fate == Fate::Regrid).into(),
+            fate_without_step: place.unwrap_or(0) as u8,
             shares_faults: self.shares_faults.into(),
             flushes: self.flushes.into(),
             is_unsettled: self.is_unsettled.into(),
@@ -142,10 +168,8 @@ impl Verdict {
                 is_holding: head.is_holding != 0,
                 is_urgent: head.is_urgent != 0,
             })
-        } else if head.is_regrid != 0 {
-            Fate::Regrid
         } else {
-            Fate::Skipped
+            *Fate::WITHOUT_STEP.get(usize::from(head.fate_without_step))?
         };
         let chosen =
             chosen.chunks(2).take(head.chosen as usize).map(|pair| (pair[0] as u64, pair[1]));

@@ -4,9 +4,15 @@
 //! A quiet step is one reduction of every rank's sums to it, and one broadcast of its verdict; those
 //! are the `messages`. Whatever a rank does between collectives is guarded: a failure travels with
 //! the next one, and nobody is left waiting.
+//!
+//! A signal can send the ranks into different calls. So `step`, `flush`, `finalize` and the
+//! `farewell` all begin with the same round, whose verdict says which of them all ranks go on with.
+//! Rank 0 also has them flush before the job's `deadline`.
 
 mod carried;
 mod channel;
+mod deadline;
+mod farewell;
 mod first_mesh;
 mod live;
 mod messages;
@@ -26,9 +32,11 @@ use crate::host::{Process, memory};
 use crate::record::Event;
 use crate::timing::Phase;
 use crate::{Error, Result, notices};
+use farewell::Farewell;
 use keystep_core::mesh::Mesh;
 use keystep_core::save::Stamp;
-use live::Live;
+use live::{Ending, Live};
+use std::ops::ControlFlow::{Break, Continue};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -77,7 +85,7 @@ struct Waiting {
     faults: Vec<Fault>,
 }
 
-/// Every method that takes `&mut self` is collective.
+/// A method that takes `&mut self` is collective, unless it says otherwise.
 ///
 /// ```
 /// use keystep_adaptor::config::ConfigText;
@@ -91,6 +99,8 @@ pub struct Run {
     ranks: Box<dyn Ranks>,
     config: Arc<Config>,
     state: State,
+    /// What this rank owes the others, once it has left.
+    farewell: Option<Farewell>,
     inbox: Inbox,
     /// The one that opened the run, or that has started its threads.
     process: Process,
@@ -113,6 +123,7 @@ impl Run {
             ranks,
             config: config.into(),
             state: State::Waiting(Waiting { directory, memory_budget, ..Waiting::default() }),
+            farewell: None,
             inbox: Inbox::default(),
             process: Process::this(),
             warned_of_late_step: false,
@@ -129,6 +140,9 @@ impl Run {
         &mut self,
         offered: Vec<Channel>,
     ) -> std::result::Result<String, SetupError> {
+        if !self.goes_on() {
+            return Ok(String::new());
+        }
         let choice = channel::choose(&*self.ranks, &self.config, offered, &self.inbox);
         let (name, source) = choice.map_err(|error| self.give_up(error))?;
         if let State::Waiting(waiting) = &mut self.state {
@@ -139,7 +153,19 @@ impl Run {
 
     /// Fails on all ranks if the caller's own set-up has failed on one.
     pub fn agree(&mut self, own: Result<()>) -> std::result::Result<(), SetupError> {
+        if !self.goes_on() {
+            return Ok(());
+        }
         ranks::agree(&*self.ranks, own).map_err(|error| self.give_up(error))
+    }
+
+    /// Before the first mesh, each call begins by asking whether some rank is ending the run.
+    fn goes_on(&mut self) -> bool {
+        let may_differ = matches!(self.state, State::Waiting(_)) && self.ranks.size() > 1;
+        if may_differ && ranks::any(&*self.ranks, false).unwrap_or(false) {
+            self.end(Ending::Together);
+        }
+        !matches!(self.state, State::Ended(_))
     }
 
     /// A fault that the caller has met on this rank. All ranks hear of it with the next step.
@@ -175,7 +201,9 @@ impl Run {
         }
         self.inbox.set_cycle(input.stamp.cycle);
         let start = Instant::now();
-        self.start_if_waiting(input)?;
+        if self.goes_on() {
+            self.start_if_waiting(input)?;
+        }
         match &mut self.state {
             State::Waiting(_) => {
                 self.time_reading += start.elapsed();
@@ -183,7 +211,10 @@ impl Run {
             }
             State::Live(live) => {
                 live.watch.add(Phase::Read, std::mem::take(&mut self.time_reading));
-                return Ok(live.step(&*self.ranks, input));
+                return Ok(match live.step(&*self.ranks, input) {
+                    Continue(outcome) => outcome,
+                    Break(ending) => self.end(ending),
+                });
             }
             State::Ended(_) => {}
         }
@@ -249,8 +280,19 @@ impl Run {
         let _signals = Blocked::from_writing();
         if let State::Live(live) = &mut self.state
             && self.process.is_this()
+            && let Break(ending) = live.flush(&*self.ranks)
         {
-            live.flush(&*self.ranks);
+            self.end(ending);
+        }
+    }
+
+    /// Returns once this rank's history so far is on disk, and rank 0's record. It is not collective.
+    pub fn flush_alone(&mut self) {
+        let _signals = Blocked::from_writing();
+        if let State::Live(live) = &mut self.state
+            && self.process.is_this()
+        {
+            live.flush_alone();
         }
     }
 
@@ -260,12 +302,64 @@ impl Run {
             return Outcome::default();
         }
         let _signals = Blocked::from_writing();
+        let ending = match &mut self.state {
+            State::Live(live) => live.announce_finalize(&*self.ranks),
+            State::Waiting(_) => {
+                Farewell::BeforeFirstMesh.say(&*self.ranks);
+                Ending::Together
+            }
+            State::Ended(_) => Ending::Alone,
+        };
+        self.end(ending)
+    }
+
+    /// Ends the run with what this rank can write alone. It is not collective, as one rank may be
+    /// unwinding while the others are not. Returns whether [`Self::say_farewell`] has work to do.
+    pub fn leave(&mut self) -> bool {
+        if !self.process.is_this() {
+            return false;
+        }
+        let _signals = Blocked::from_writing();
+        if self.ranks.size() == 1 {
+            if matches!(self.state, State::Live(_)) {
+                self.ranks = Box::new(Alone);
+                self.finalize();
+            }
+            return false;
+        }
+        let faults = self.faults().to_vec();
+        match std::mem::replace(&mut self.state, State::Ended(faults)) {
+            State::Live(live) => {
+                let (farewell, faults) = live.leave();
+                self.state = State::Ended(faults);
+                self.farewell = Some(farewell);
+            }
+            State::Waiting(_) => self.farewell = Some(Farewell::BeforeFirstMesh),
+            State::Ended(_) => {}
+        }
+        self.farewell.is_some()
+    }
+
+    /// Leaves, and waits until every other rank has come to a call. The run then ends there too.
+    pub fn say_farewell(&mut self) {
+        if self.leave()
+            && let Some(farewell) = self.farewell.take()
+        {
+            farewell.say(&*self.ranks);
+        }
+    }
+
+    /// All ranks have heard that the run ends, and how.
+    fn end(&mut self, ending: Ending) -> Outcome {
         let mut faults = self.faults().to_vec();
         let mut outcome = Outcome::default();
         match std::mem::replace(&mut self.state, State::Ended(Vec::new())) {
             State::Live(mut live) => {
                 live.watch.add(Phase::Read, self.time_reading);
-                (outcome, faults) = live.finish(&*self.ranks);
+                match ending {
+                    Ending::Together => (outcome, faults) = live.finish(&*self.ranks),
+                    Ending::Alone => (_, faults) = live.leave(),
+                }
             }
             State::Waiting(waiting) if self.ranks.rank() == 0 => {
                 notices::end_without_steps(waiting.first_stamp.is_some());
@@ -310,10 +404,8 @@ impl Drop for Run {
             // A forked child has none of the threads, and their locks may be taken for good.
             std::mem::forget(std::mem::replace(&mut self.state, State::Ended(Vec::new())));
             std::mem::forget(std::mem::replace(&mut self.ranks, Box::new(Alone)));
-        } else if self.ranks.size() == 1 && matches!(self.state, State::Live(_)) {
-            // One of several ranks may be unwinding while the others are not.
-            self.ranks = Box::new(Alone);
-            self.finalize();
+        } else {
+            self.leave();
         }
     }
 }

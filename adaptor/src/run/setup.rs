@@ -1,6 +1,7 @@
 //! What can go wrong by the first step. Each check is shared, so all ranks fail or none does.
 
 use super::Ranks;
+use super::deadline::Deadline;
 use super::first_mesh::{FirstMesh, report_absent_fields};
 use super::live::Live;
 use super::messages::Tally;
@@ -140,10 +141,12 @@ pub(super) fn start(ranks: &dyn Ranks, start: Start<'_>, first: FirstMesh<'_>) -
         budget,
         leader,
         space,
+        deadline: if ranks.rank() == 0 { Deadline::of_this_job() } else { None },
         inbox: inbox.clone(),
         faults: Vec::new(),
         watch,
         held_from: first_step,
+        has_had_last: false,
     })
 }
 

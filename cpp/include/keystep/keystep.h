@@ -93,6 +93,9 @@ KEYSTEP_EXPORT int keystep_step(keystep_adaptor* adaptor, int64_t cycle, double 
 /* Collective. For a checkpoint: waits until the history so far, the chosen steps and the record
  * are on disk. It chooses no step. */
 KEYSTEP_EXPORT int keystep_flush(keystep_adaptor* adaptor);
+/* Has all ranks flush at the end of the next step. One rank may call it alone, at any time. It is
+ * the one function that is safe in a signal handler. `adaptor` may be NULL. */
+KEYSTEP_EXPORT void keystep_request_flush(keystep_adaptor* adaptor);
 /* Collective. Saves the last step, waits for the files and closes the record. */
 KEYSTEP_EXPORT int keystep_finalize(keystep_adaptor* adaptor);
 /* Frees the adaptor, which may be NULL. */

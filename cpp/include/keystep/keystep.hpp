@@ -33,7 +33,8 @@ using Communicator = std::optional<int>;
 
 class Session;
 
-// Every call but `faults` is collective.
+// Every call but `faults` and `request_flush` is collective. One from another thread waits its
+// turn.
 class KEYSTEP_EXPORT Adaptor {
  public:
   explicit Adaptor(const Config& config, Communicator communicator = {});
@@ -46,6 +47,9 @@ class KEYSTEP_EXPORT Adaptor {
                                  bool last = false);
   // For a checkpoint: waits until the history so far, the chosen steps and the record are on disk.
   void flush();
+  // Has all ranks flush at the end of the next step. One rank may call it alone, at any time. It is
+  // the one call that is safe in a signal handler.
+  void request_flush() noexcept;
   // Saves the last step, waits for the files and closes the record.
   std::vector<std::int64_t> finalize();
 

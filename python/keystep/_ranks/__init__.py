@@ -7,12 +7,14 @@ compiled reader: that shows ParaView's MPI to be the one that the library links,
 
 import sys
 from array import array
+from collections.abc import Callable
 from ctypes import c_int
 from typing import Any
 
 from .. import _native, _paraview, _vtk
 from .._native import SetupError
 from .._vtk import compiled
+from . import farewells
 from .callbacks import Callbacks
 from .messengers import Alone, Messenger, ThroughController, ThroughMpi4py
 
@@ -48,6 +50,11 @@ class Ranks:
         if mpi.Is_initialized() and not mpi.Is_finalized() and mpi.COMM_WORLD.size > 1:
             return ". Each rank runs on its own, as Adaptor was given no comm"
         return ""
+
+    def call_at_end(self, farewell: Callable[[], None]) -> bool:
+        """Whether `farewell` will be called as MPI is about to be finalized."""
+        is_mpi4pys = isinstance(self._messenger, ThroughMpi4py) and self._messenger.size > 1
+        return is_mpi4pys and farewells.add(sys.modules["mpi4py.MPI"], farewell)
 
     def close(self) -> None:
         self._messenger.close()

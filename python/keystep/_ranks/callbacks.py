@@ -1,6 +1,7 @@
 """Lends a messenger to the library."""
 
 import ctypes
+import sys
 from collections.abc import Callable
 from ctypes import CFUNCTYPE, POINTER, c_bool, c_char, c_int, c_int32, c_size_t, c_void_p
 from typing import Any
@@ -53,25 +54,33 @@ class Callbacks(ctypes.Structure):
         def ask_if_ended(answer: Any) -> None:
             answer[0] = messenger.has_ended()
 
+        # What has cut a message short.
+        self._raised: list[BaseException] = []
         super().__init__(
             messenger.rank,
             messenger.size,
             ctypes.pointer(c_bool()),
-            _Transfer(_answering(send)),
-            _Transfer(_answering(receive)),
-            _Broadcast(_answering(broadcast)),
-            _Gather(_answering(gather)),
+            _Transfer(_answering(send, self._raised)),
+            _Transfer(_answering(receive, self._raised)),
+            _Broadcast(_answering(broadcast, self._raised)),
+            _Gather(_answering(gather, self._raised)),
             _Question(ask_if_ended),
             _Abort(messenger.abort),
         )
 
     def raise_if_interrupted(self) -> None:
-        """ctypes prints what a signal handler raises in a callback, and cannot pass it on."""
+        """The handler of a signal that is not held back may raise in a callback, and ctypes cannot
+        pass that on. Nothing tells whether the message has gone, so the run cannot go on.
+        """
         if self.is_interrupted[0]:
-            raise SystemExit("keystep error: a message between the ranks was interrupted")
+            message = "keystep error: a message between the ranks was interrupted"
+            if not self._raised:
+                raise SystemExit(message)
+            print(message, file=sys.stderr, flush=True)
+            raise self._raised.pop()
 
 
-def _answering(call: Callable[..., None]) -> Callable[..., None]:
+def _answering(call: Callable[..., None], raised: list[BaseException]) -> Callable[..., None]:
     """Takes one more argument: the place where the library expects to hear how it went."""
 
     def answer(*arguments: Any) -> None:
@@ -80,6 +89,9 @@ def _answering(call: Callable[..., None]) -> Callable[..., None]:
             call(*arguments[:-1])
         except Exception as error:
             trouble = f"a message between the ranks failed: {error}".encode(errors="replace")
+        except BaseException as interruption:
+            raised.append(interruption)
+            return
         trouble = trouble[: _TROUBLE_SIZE - 1] + b"\0"
         ctypes.memmove(arguments[-1], trouble, len(trouble))
 

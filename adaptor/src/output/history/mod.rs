@@ -38,6 +38,7 @@ use open_chunk::{Coders, Incoming, OpenChunk};
 use queue::Queue;
 use ranges::Ranges;
 use std::sync::Arc;
+use std::time::Instant;
 
 /// For all parts that are being filled or wait to be written. A small mesh needs less.
 const MOST_BUFFER_BYTES: usize = 4 << 20;
@@ -46,6 +47,11 @@ const LARGEST_PART: usize = 1 << 19;
 pub(super) struct History {
     config: Arc<Config>,
     sync_steps: u32,
+    sync_seconds: f64,
+    /// Since when the solver's work has gone into the open chunk, or will go into the next.
+    unsynced_since: Instant,
+    /// Rank 0 has found that some rank's chunk is `sync_seconds` old.
+    is_sync_due: bool,
     budget: Arc<Budget>,
     lease: Lease,
     faults: Inbox,
@@ -87,6 +93,9 @@ impl History {
         Ok(Self {
             config: Arc::clone(config),
             sync_steps: given.sync_steps,
+            sync_seconds: given.sync_seconds,
+            unsynced_since: Instant::now(),
+            is_sync_due: false,
             budget: Arc::clone(budget),
             lease: budget.lease(),
             faults: faults.clone(),
@@ -152,7 +161,7 @@ impl History {
             &Incoming { step, taken, described, ranges: &self.ranges, vanished },
             &mut self.coders,
         )?;
-        if chunk.is_full(self.sync_steps) {
+        if self.is_sync_due || chunk.is_full(self.sync_steps) {
             return chunk.end(&self.config, &self.ranges, &mut self.coders);
         }
         self.chunk = Some(chunk);
@@ -161,6 +170,7 @@ impl History {
 
     fn end_chunk(&mut self) {
         let Some(chunk) = self.chunk.take() else { return };
+        self.unsynced_since = Instant::now();
         if let Err(error) = guard(|| chunk.end(&self.config, &self.ranges, &mut self.coders)) {
             report_loss(&self.faults, &error);
             self.abandon();
@@ -240,12 +250,19 @@ impl Output for History {
             report_loss(&self.faults, &error);
             self.abandon();
         }
+        if self.chunk.is_none() {
+            self.unsynced_since = Instant::now();
+        }
         watch.lap(Phase::History);
     }
 
     fn finish(&mut self, _: &[Chosen], watch: &mut Stopwatch) {
         self.end_chunk();
         watch.lap(Phase::History);
+    }
+
+    fn start_flushing(&mut self) {
+        self.end_chunk();
     }
 
     fn wait(&mut self) {
@@ -256,20 +273,25 @@ impl Output for History {
     }
 
     fn message_lengths(&self) -> MessageLengths {
-        self.ranges.message_lengths()
+        // The first number is the open chunk's age, and the first word says whether it is to end.
+        let ranges = self.ranges.message_lengths();
+        MessageLengths { greatest: 1 + ranges.greatest, words: 1 + ranges.words, ..ranges }
     }
 
     fn report(&mut self, numbers: Numbers<'_>) {
-        self.ranges.report(numbers.greatest);
+        numbers.greatest[0] = self.unsynced_since.elapsed().as_secs_f64();
+        self.ranges.report(&mut numbers.greatest[1..]);
     }
 
     fn answer(&mut self, numbers: Numbers<'_>, _: &Round<'_>, words: &mut [i64]) -> bool {
-        self.ranges.answer(numbers.greatest, words);
+        words[0] = (numbers.greatest[0] >= self.sync_seconds).into();
+        self.ranges.answer(&numbers.greatest[1..], &mut words[1..]);
         false
     }
 
     fn hear(&mut self, words: &[i64]) {
-        self.ranges.hear(words);
+        self.is_sync_due = words[0] != 0;
+        self.ranges.hear(&words[1..]);
     }
 
     fn account(&self, account: &mut Account) {
