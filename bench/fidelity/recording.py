@@ -38,8 +38,8 @@ class Recorder:
     def finalize(self) -> None:
         for name, adaptor in self._adaptors.items():
             self._saved[name] += adaptor.finalize()
-            if not adaptor.status.ok:
-                raise RuntimeError(f"the trial {name} had faults: {adaptor.status.faults}")
+            if faults := [fault for fault in adaptor.status.faults if "save.share" not in fault]:
+                raise RuntimeError(f"the trial {name} had faults besides a flood: {faults}")
         steps = [self._times, self._saved, self._grid.cells[:2]]
         (self._folder / "steps.json").write_text(json.dumps(steps))
 

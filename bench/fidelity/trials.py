@@ -27,7 +27,8 @@ class Trial:
         if self == SMALLEST:
             return {"responses": [{"field": self.field}]}
         response: dict[str, Any] = {"field": self.field, "transform": "log", "record": False}
-        save: dict[str, Any] = {"rule": self.rule, "fields": [self.field]}
+        # The rules are compared as they are, without steering.
+        save: dict[str, Any] = {"rule": self.rule, "fields": [self.field], "share": 1}
         if self.rule == "quorum":
             save["fraction"] = QUORUM
         if self.rule == "error":
