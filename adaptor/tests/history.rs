@@ -114,7 +114,9 @@ fn assert_within_bound(stored: &StoredMesh, step: u64) {
     let mesh = stored.mesh();
     assert_eq!(mesh.pieces().count() as u64, 1 + step / 5);
     for piece in mesh.pieces() {
-        let read: Vec<f64> = bytemuck::pod_collect_to_vec(piece.data("p").unwrap().arrays[0].bytes);
+        let read: Vec<f64> = bytemuck::pod_collect_to_vec(
+            piece.data("p").unwrap().arrays[0].packed_bytes().unwrap(),
+        );
         assert_eq!(read.len(), CELLS);
         assert!(
             read.iter().zip(values_at(step)).all(|(read, value)| (read - value).abs() <= BOUND)

@@ -1,4 +1,4 @@
-//! Vector instructions, chosen at run time. All of this crate's `unsafe` is here.
+//! Vector instructions, chosen at run time. This crate's `unsafe` is here and in `mesh/span.rs`.
 
 use std::sync::LazyLock;
 

@@ -4,7 +4,9 @@ use super::ffi::{self, ArraySpec, PieceSpec, StepSpec, Text};
 use super::host_memory::HostMemory;
 use crate::config::Config;
 use crate::{ErrorKind, Result};
-use keystep_core::mesh::{Array, ArrayLayout, Geometry, Level, Mesh, Piece, Role, Scalar, Traits};
+use keystep_core::mesh::{
+    Array, ArrayLayout, Geometry, Level, Mesh, Piece, Role, Scalar, Span, Traits,
+};
 
 /// VTK's files count the cells along an axis in 32 bits.
 const MOST_CELLS_AN_AXIS: i64 = i32::MAX as i64 - 1;
@@ -154,9 +156,11 @@ impl<'a> Borrower<'a, '_> {
         for given in arrays {
             let array = self
                 .borrow(given, shape.filter(|_| strings_a_tuple == 0).unwrap_or([tuples, 1, 1]))?;
-            if let Some(shape) = shape.filter(|_| strings_a_tuple > 0) {
-                let found = array.bytes.iter().filter(|&&byte| byte == 0).count();
-                let needed = strings_a_tuple * shape.iter().product::<usize>();
+            if strings_a_tuple > 0 {
+                let text = array.packed_bytes().ok_or("has gaps between its characters")?;
+                let found = text.iter().filter(|&&byte| byte == 0).count();
+                let needed =
+                    shape.map_or(found, |shape| strings_a_tuple * shape.iter().product::<usize>());
                 if found != needed {
                     return Err(format!("has {found} strings where its piece needs {needed}"));
                 }
@@ -174,12 +178,12 @@ impl<'a> Borrower<'a, '_> {
         let components = given.components.max(0) as usize;
         let layout = ArrayLayout { scalar, tuples, components, stride, row_pitch, plane_pitch };
         let (strides, length) = layout.fit(shape).map_err(|why| why.0)?;
-        let bytes = match length {
-            0 => &[],
+        let memory = match length {
+            0 => Span::from(&[][..]),
             _ if data.is_null() => return Err("is a null pointer".into()),
-            // SAFETY: `fit` has seen that `length` lies within the tuples that are vouched for.
-            _ => unsafe { std::slice::from_raw_parts(self.memory.readable(data, length)?, length) },
+            // SAFETY: `fit` has seen that the strides lead only to tuples that are vouched for.
+            _ => unsafe { Span::from_raw_parts(self.memory.readable(data, length)?, length) },
         };
-        Ok(Array { bytes, scalar, components, shape, strides })
+        Ok(Array { memory, scalar, components, shape, strides })
     }
 }

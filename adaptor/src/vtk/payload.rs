@@ -51,7 +51,7 @@ impl<'a> Payload<'a> {
     pub fn of_whole(field: Field<'a>) -> Self {
         let tuples = match field.traits.strings_a_tuple {
             0 => field.arrays[0].shape[0],
-            strings => field.arrays[0].bytes.iter().filter(|&&byte| byte == 0).count() / strings,
+            strings => text_of(field).iter().filter(|&&byte| byte == 0).count() / strings,
         };
         Self::of_field(field, [tuples, 1, 1], &Rc::new(vec![CellBox::whole([tuples, 1, 1])]))
     }
@@ -91,7 +91,7 @@ impl<'a> Payload<'a> {
         let tuples = boxes.iter().map(CellBox::count).sum();
         // The boxes' tuples come in the order of the array's, so one pass finds them.
         let content: Content<'a> = Box::new(move |take| {
-            let mut strings = field.arrays[0].bytes.split_inclusive(|&byte| byte == 0);
+            let mut strings = text_of(field).split_inclusive(|&byte| byte == 0);
             let mut next = 0;
             for at in boxes.iter().flat_map(|part| part.cells()) {
                 let place = CellBox::whole(shape).place_of(at);
@@ -195,7 +195,7 @@ pub(super) fn interleave(
         let mut start = 0;
         for array in field.arrays {
             let size = array.tuple_size();
-            tuple[start..][..size].copy_from_slice(&array.bytes[array.offset(at)..][..size]);
+            tuple[start..][..size].copy_from_slice(array.tuple(at));
             start += size;
         }
         take(tuple);
@@ -247,4 +247,9 @@ fn scalar_type(scalar: Scalar) -> ScalarType {
         Scalar::F32 => ScalarType::Float32,
         Scalar::F64 => ScalarType::Float64,
     }
+}
+
+/// The strings of a field, each ending with a zero.
+fn text_of<'a>(field: Field<'a>) -> &'a [u8] {
+    field.arrays[0].packed_bytes().expect("strings with gaps are refused when they are borrowed")
 }

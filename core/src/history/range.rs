@@ -178,8 +178,9 @@ impl Ends {
         let first = array.offset(part.low);
         for k in 0..depth {
             for j in 0..height {
-                let row = &array.bytes[first + array.offset([0, j, k])..];
-                self.add_row(row[..width * array.strides[0]].as_chunks().0, convert);
+                let start = first + array.offset([0, j, k]);
+                let row = array.memory.run(start, width * array.strides[0]);
+                self.add_row(row.as_chunks().0, convert);
             }
         }
     }

@@ -45,21 +45,20 @@ impl Rows<'_> {
     fn gather<const BYTES: usize>(&self, values: &mut [f64], convert: impl Fn([u8; BYTES]) -> f64) {
         let [width, height, _] = self.size;
         let [stride, row_pitch, plane_pitch] = self.array.strides;
-        let later = self.array.bytes.as_ptr().wrapping_add(self.later_end);
+        let later = self.array.memory.as_ptr().wrapping_add(self.later_end);
         for (k, plane) in values.chunks_exact_mut(width * height).enumerate() {
             for (j, row) in plane.chunks_exact_mut(width).enumerate() {
                 let offset = k * plane_pitch + j * row_pitch;
                 prefetch(later.wrapping_add(offset));
-                let bytes = &self.array.bytes[self.first + offset..];
+                let start = self.first + offset;
                 if stride == BYTES && width == USUAL_WIDTH {
-                    let packed = &bytes.as_chunks().0[..USUAL_WIDTH];
+                    let packed = self.array.memory.run(start, USUAL_WIDTH * BYTES).as_chunks().0;
                     let converted: [_; USUAL_WIDTH] = std::array::from_fn(|i| convert(packed[i]));
                     row[..USUAL_WIDTH].copy_from_slice(&converted);
                     continue;
                 }
                 for (i, value) in row.iter_mut().enumerate() {
-                    let number = bytes[i * stride..].first_chunk();
-                    *value = convert(*number.expect("the tile lies in its array"));
+                    *value = convert(*self.array.memory.chunk(start + i * stride));
                 }
             }
         }

@@ -1,6 +1,6 @@
 //! An array in the simulation's own memory, of any type and with any strides.
 
-use super::{CellBox, MeshError};
+use super::{CellBox, MeshError, Span};
 use crate::isa::prefetch;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -94,7 +94,7 @@ const MOST_COMPONENTS: usize = 65_536;
 /// Tuples of interleaved components over three axes, in someone else's memory.
 #[derive(Clone, Copy, Debug)]
 pub struct Array<'a> {
-    pub bytes: &'a [u8],
+    pub memory: Span<'a>,
     pub scalar: Scalar,
     pub components: usize,
     pub shape: [usize; 3],
@@ -106,7 +106,7 @@ impl<'a> Array<'a> {
     pub fn packed(bytes: &'a [u8], scalar: Scalar, components: usize, shape: [usize; 3]) -> Self {
         let tuple = components * scalar.size();
         let strides = [tuple, tuple * shape[0], tuple * shape[0] * shape[1]];
-        Self { bytes, scalar, components, shape, strides }
+        Self { memory: bytes.into(), scalar, components, shape, strides }
     }
 
     pub fn tuple_size(&self) -> usize {
@@ -118,8 +118,24 @@ impl<'a> Array<'a> {
     }
 
     pub fn component(&self, index: usize) -> Self {
-        let bytes = self.bytes.get(index * self.scalar.size()..).unwrap_or_default();
-        Self { bytes, components: 1, ..*self }
+        Self { memory: self.memory.skip(index * self.scalar.size()), components: 1, ..*self }
+    }
+
+    /// All of its values, unless there are gaps between them.
+    pub fn packed_bytes(&self) -> Option<&'a [u8]> {
+        let mut run = self.tuple_size();
+        for (count, stride) in self.shape.into_iter().zip(self.strides) {
+            if count > 1 && stride != run {
+                return None;
+            }
+            run *= count;
+        }
+        Some(self.memory.run(0, run))
+    }
+
+    #[inline]
+    pub fn tuple(&self, at: [usize; 3]) -> &'a [u8] {
+        self.memory.run(self.offset(at), self.tuple_size())
     }
 
     #[inline]
@@ -147,26 +163,24 @@ impl<'a> Array<'a> {
     /// What begins at this byte.
     #[inline(always)]
     pub(super) fn read<T: bytemuck::Pod>(&self, offset: usize) -> T {
-        bytemuck::pod_read_unaligned(&self.bytes[offset..offset + size_of::<T>()])
+        bytemuck::pod_read_unaligned(self.memory.run(offset, size_of::<T>()))
     }
 
     /// The first component of the tuples from `at` on, along x.
     #[inline]
     #[allow(clippy::unnecessary_cast)]
     pub fn load(&self, at: [usize; 3], values: &mut [f64]) {
-        let row = &self.bytes[self.offset(at)..];
+        let row = self.memory.skip(self.offset(at));
         with_type!(self.scalar, T => {
-            let read = |bytes: &[u8]| {
-                bytemuck::pod_read_unaligned::<T>(&bytes[..size_of::<T>()]) as f64
-            };
+            let read = |bytes: &[u8]| bytemuck::pod_read_unaligned::<T>(bytes) as f64;
             if self.strides[0] == size_of::<T>() {
-                let packed = row[..values.len() * self.strides[0]].chunks_exact(size_of::<T>());
+                let packed = row.run(0, values.len() * self.strides[0]).chunks_exact(size_of::<T>());
                 for (value, bytes) in values.iter_mut().zip(packed) {
                     *value = read(bytes);
                 }
             } else {
                 for (i, value) in values.iter_mut().enumerate() {
-                    *value = read(&row[i * self.strides[0]..]);
+                    *value = read(row.run(i * self.strides[0], size_of::<T>()));
                 }
             }
         })
@@ -189,7 +203,7 @@ impl<'a> Array<'a> {
         with_type!(self.scalar, T => {
             for (nth, (value, place)) in values.iter_mut().zip(places).enumerate() {
                 if let Some(later) = places.get(nth + AHEAD) {
-                    prefetch(self.bytes.as_ptr().wrapping_add(later * stride));
+                    prefetch(self.memory.as_ptr().wrapping_add(later * stride));
                 }
                 *value = self.read::<T>(place * stride) as f64;
             }
@@ -216,7 +230,7 @@ impl<'a> Array<'a> {
         for k in 0..counts[2] {
             for j in 0..counts[1] {
                 for i in 0..counts[0] {
-                    take(&self.bytes[start + self.offset([i, j, k])..][..run]);
+                    take(self.memory.run(start + self.offset([i, j, k]), run));
                 }
             }
         }

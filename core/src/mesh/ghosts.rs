@@ -130,7 +130,7 @@ impl<'m> ExclusionReader<'m> {
         let bits = self.excluding_bits;
         for flags in self.piece.arrays(Role::CellFlags) {
             if flags.scalar == Scalar::U8 && flags.strides[0] == 1 {
-                let bytes = &flags.bytes[flags.offset(start)..][..width];
+                let bytes = flags.memory.run(flags.offset(start), width);
                 for (all, flag) in self.row.iter_mut().zip(bytes) {
                     *all |= flag & bits;
                 }

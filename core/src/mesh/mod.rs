@@ -25,7 +25,9 @@ mod local_layout;
 mod memory;
 mod outline;
 mod piece;
+mod rounding;
 mod search_tree;
+mod span;
 mod vanishing;
 
 pub(crate) use arrangement::Arrangement;
@@ -47,7 +49,9 @@ pub(crate) use memory::try_map;
 pub use memory::{OutOfMemory, TryGrow, check_room, try_collect};
 pub use outline::{Outline, Outlines};
 pub use piece::{Mesh, PieceView};
+pub use rounding::{SAME_FACE, face_slack};
 pub(crate) use search_tree::SearchTree;
+pub use span::Span;
 pub use vanishing::{FieldWatch, Presence};
 
 /// Why a mesh cannot be read.

@@ -1,12 +1,12 @@
 //! A tile's values in memory, and the order in which the kernels read them.
 
 use crate::isa::prefetch;
-use crate::mesh::{Array, CellBox};
+use crate::mesh::{Array, CellBox, Span};
 
 /// A box of values whose rows are unbroken.
 #[derive(Clone, Copy)]
 pub struct Rows<'a, T> {
-    values: &'a [T],
+    values: Span<'a, T>,
     pub(super) size: [usize; 3],
     pub(super) row_pitch: usize,
     plane_pitch: usize,
@@ -14,7 +14,7 @@ pub struct Rows<'a, T> {
 
 impl<'a, T: bytemuck::Pod> Rows<'a, T> {
     pub fn packed(values: &'a [T], size: [usize; 3]) -> Self {
-        Self { values, size, row_pitch: size[0], plane_pitch: size[0] * size[1] }
+        Self { values: values.into(), size, row_pitch: size[0], plane_pitch: size[0] * size[1] }
     }
 
     /// Nothing if the array is strided or not aligned.
@@ -25,8 +25,7 @@ impl<'a, T: bytemuck::Pod> Rows<'a, T> {
         if stride != width {
             return None;
         }
-        let bytes = &array.bytes[array.offset(cells.low)..];
-        let values = bytemuck::try_cast_slice(bytes).ok()?;
+        let values = array.memory.skip(array.offset(cells.low)).cast()?;
         Some(Self {
             values,
             size: cells.size(),
@@ -39,7 +38,7 @@ impl<'a, T: bytemuck::Pod> Rows<'a, T> {
 /// Rows of a tile that are folded together.
 #[derive(Clone, Copy)]
 pub(super) struct Group<'a, T> {
-    values: &'a [T],
+    values: Span<'a, T>,
     pub start: usize,
     pub width: usize,
     pub count: usize,
@@ -50,7 +49,7 @@ pub(super) struct Group<'a, T> {
 
 impl<'a, T> Rows<'a, T> {
     pub(super) fn first_row(&self) -> &'a [T] {
-        &self.values[..self.size[0]]
+        self.values.run(0, self.size[0])
     }
 
     /// The groups that take in one plane or more, each with how often it moves on a row, and
@@ -94,7 +93,7 @@ impl<T: Copy + Into<f64>> Rows<'_, T> {
         for plane in 0..planes {
             for row in 0..height {
                 let values =
-                    &self.values[plane * self.plane_pitch + row * self.row_pitch..][..width];
+                    self.values.run(plane * self.plane_pitch + row * self.row_pitch, width);
                 if values.iter().fold(false, |any, &value| any | (value.into() == number)) {
                     return true;
                 }
@@ -107,8 +106,7 @@ impl<T: Copy + Into<f64>> Rows<'_, T> {
 impl<T: Copy + Into<f64>> Group<'_, T> {
     #[inline(always)]
     pub fn strip<const N: usize>(&self, row: usize, x: usize) -> [f64; N] {
-        let strip: &[T; N] =
-            self.values[self.start + row * self.pitch + x..].first_chunk().expect("in the tile");
+        let strip: &[T; N] = self.values.chunk(self.start + row * self.pitch + x);
         for line in 0..size_of_val(strip).div_ceil(64) {
             prefetch(strip.as_ptr().wrapping_add(self.ahead).wrapping_byte_add(64 * line));
         }

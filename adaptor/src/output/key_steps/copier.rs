@@ -4,7 +4,7 @@
 //! overwrites, and push the solver's own data out of the cache.
 
 use crate::Result;
-use keystep_core::mesh::{Array, CellBox, TryGrow};
+use keystep_core::mesh::{Array, CellBox, Span, TryGrow};
 
 /// What is stored at a time. Each array starts at a multiple of it.
 pub(super) const WORD: usize = 16;
@@ -20,7 +20,12 @@ pub(super) struct Copier<'b>(pub &'b mut Vec<u8>);
 impl Copier<'_> {
     /// Appends a part of an array, and returns where it starts. `next` is the memory of a like array
     /// that will soon follow: a small patch is over before the processor sees where it leads.
-    pub fn append(&mut self, array: &Array<'_>, part: CellBox, next: &[u8]) -> Result<usize> {
+    pub fn append(
+        &mut self,
+        array: &Array<'_>,
+        part: CellBox,
+        next: Option<Span<'_>>,
+    ) -> Result<usize> {
         let start = self.0.len();
         let size = (array.tuple_size() * part.count()).next_multiple_of(WORD);
         if size > self.0.capacity() - start {
@@ -29,10 +34,13 @@ impl Copier<'_> {
         }
         let is_large = self.0.capacity() >= LEAST_STREAMED;
         array.for_each_run(part, |run| {
-            if (CACHE_LINE..=LONGEST_PREFETCHED).contains(&run.len()) {
-                let offset = run.as_ptr().addr() - array.bytes.as_ptr().addr();
-                let ahead = next.get(offset..offset + run.len()).unwrap_or_default();
-                ahead.iter().step_by(CACHE_LINE).for_each(processor::prefetch);
+            if let Some(next) = next
+                && (CACHE_LINE..=LONGEST_PREFETCHED).contains(&run.len())
+            {
+                let offset = run.as_ptr().addr() - array.memory.as_ptr().addr();
+                for ahead in (offset..offset + run.len()).step_by(CACHE_LINE) {
+                    processor::prefetch(next.as_ptr().wrapping_add(ahead));
+                }
             }
             if !(is_large && processor::stream(self.0, run)) {
                 self.0.extend_from_slice(run);
@@ -75,9 +83,9 @@ mod processor {
     }
 
     #[inline]
-    pub fn prefetch(byte: &u8) {
-        // SAFETY: every x86-64 CPU has this instruction.
-        unsafe { _mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(byte).cast()) }
+    pub fn prefetch(address: *const u8) {
+        // SAFETY: every x86-64 CPU has this instruction, and it takes any address.
+        unsafe { _mm_prefetch::<_MM_HINT_T1>(address.cast()) }
     }
 
     pub fn finish_stores() {
@@ -92,7 +100,7 @@ mod processor {
         false
     }
 
-    pub fn prefetch(_: &u8) {}
+    pub fn prefetch(_: *const u8) {}
 
     pub fn finish_stores() {}
 }

@@ -230,7 +230,7 @@ impl Contents {
         for (nth, array) in arrays.iter().enumerate() {
             let Array { scalar, components, .. } = *array;
             let part = Cut::of_array(cut, role, array);
-            let start = copier.append(array, part, next.get(nth).map_or(&[], |next| next.bytes))?;
+            let start = copier.append(array, part, next.get(nth).map(|next| next.memory))?;
             let bytes = start..start + array.tuple_size() * part.count();
             self.items.try_push(Item::Array { bytes, scalar, components, shape: part.size() })?;
         }
