@@ -51,14 +51,15 @@ def describe(levels, axes, ranks):
 
 
 def launch(out, program, levels, ranks, call="vector"):
-    """Returns the errors and faults of all ranks."""
+    """Returns the errors and faults of all ranks, but for the one that 1D has no `.vthb`."""
     axes = int(program[0])
     responses = [{"field": name, "blocks": BLOCKS[:axes]} for name in "ab"]
     given = write_config(out.parent / "k.json", config(out, *responses))
     described = out.parent / "levels.txt"
     described.write_text(describe(levels, axes, ranks))
     done = run(BUILD / "bin" / f"amrex-{program}", given, described, call, ranks=ranks, timeout=60)
-    return [line for line in done.stdout.splitlines() if line.startswith(("error", "fault"))]
+    told = [line for line in done.stdout.splitlines() if line.startswith(("error", "fault"))]
+    return [line for line in told if axes > 1 or "not .vthb" not in line]
 
 
 def values(number, level, indices):

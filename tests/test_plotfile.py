@@ -30,7 +30,7 @@ def by_paraview(path, read=visible_cells):
     from paraview import simple
 
     reader = simple.OpenDataFile(str(path))
-    reader.Level = 9
+    reader.Level = 20
     reader.CellArrayStatus = reader.CellArrayStatus.Available
     reader.UpdatePipeline()
     found = read(reader.GetClientSideObject().GetOutputDataObject(0))

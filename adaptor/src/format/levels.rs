@@ -1,7 +1,7 @@
 //! Patches as the formats for AMR need them: on one lattice, in levels that refine each other.
 
 use super::Footprint;
-use keystep_core::mesh::{Bounds, CellBox};
+use keystep_core::mesh::{Bounds, CellBox, SAME_FACE, face_slack};
 use std::collections::BTreeMap;
 
 pub(crate) struct Levels {
@@ -22,15 +22,20 @@ pub(crate) struct Level {
 
 /// The whole number that `x` is, but for rounding in single precision.
 pub(crate) fn whole(x: f64) -> Option<usize> {
-    ((x - x.round()).abs() < 1e-3 && (-0.5..1e9).contains(&x)).then_some(x.round() as usize)
+    whole_within(SAME_FACE, x)
+}
+
+fn whole_within(slack: f64, x: f64) -> Option<usize> {
+    ((x - x.round()).abs() < slack && (-0.5..1e9).contains(&x)).then_some(x.round() as usize)
 }
 
 impl Footprint {
-    /// Nothing if it is off that lattice.
-    pub fn cells_on(&self, origin: [f64; 3], spacing: [f64; 3]) -> Option<CellBox> {
+    /// Its cells, counted from the low corner of `mesh`. Nothing if it is off that lattice.
+    pub fn cells_on(&self, mesh: &Bounds, spacing: [f64; 3]) -> Option<CellBox> {
         let mut cells = CellBox::whole([1; 3]);
         for axis in (0..3).filter(|&axis| self.cells[axis] > 0) {
-            let face = |x: f64| whole((x - origin[axis]) / spacing[axis]);
+            let slack = face_slack(mesh, axis, self.low[axis], spacing[axis]);
+            let face = |x: f64| whole_within(slack, (x - mesh.low[axis]) / spacing[axis]);
             cells.low[axis] = face(self.low[axis])?;
             cells.high[axis] = face(self.high[axis])?;
         }
@@ -54,7 +59,7 @@ impl Levels {
                 patches: Vec::new(),
                 bounds: Bounds::NOTHING,
             });
-            let cells = patch.cells_on(bounds.low, level.spacing);
+            let cells = patch.cells_on(&bounds, level.spacing);
             level.patches.push((place, cells.ok_or("its patches are not on one lattice")?));
             level.bounds = level.bounds.union(&patch.bounds());
         }

@@ -34,8 +34,8 @@ impl Footprint {
 /// What a layout says of this rank's pieces.
 #[derive(Default)]
 pub(crate) struct OwnLayout {
-    /// The least corner of the whole mesh.
-    pub origin: [f64; 3],
+    /// Of the whole mesh.
+    pub bounds: Bounds,
     /// The paths of the blocks that have no cells here.
     pub empty_blocks: Vec<String>,
     first_number: usize,
@@ -70,7 +70,7 @@ impl OwnLayout {
     }
 
     pub fn fill(&mut self, mesh: &Mesh<'_>, layout: &Layout) -> Result<()> {
-        self.origin = layout.bounds.low;
+        self.bounds = layout.bounds;
         self.first_number = layout.first_own;
         self.empty_blocks.clear();
         self.pieces.clear();

@@ -33,7 +33,7 @@ pub(super) fn write(
     let Sink { config, written, cycle, .. } = *sink;
     let mut boxes = Vec::new();
     for piece in part.pieces() {
-        let cells = piece.footprint.cells_on(part.layout.origin, piece.footprint.spacing);
+        let cells = piece.footprint.cells_on(&part.layout.bounds, piece.footprint.spacing);
         boxes.try_push(cells.ok_or_else(|| cannot_carry("its patches are not on one lattice"))?)?;
     }
     let count = variables.names.len();

@@ -6,17 +6,22 @@ use crate::format::{Levels, steps_of};
 use crate::text::spaced;
 use keystep_core::mesh::{CellBox, Level};
 
-/// Nothing unless the mesh is patches with levels, in no named block.
-pub(super) fn document(listing: &Listing) -> Option<Document<'_>> {
-    let is_patch = |piece: &Listed| {
-        matches!(Level::from_code(piece.footprint.level), Level::Given(_))
-            && steps_of(&piece.path).all(|(_, name)| name.is_empty())
-    };
-    if !listing.pieces.iter().all(is_patch) {
-        return None;
+/// Nothing if no piece has a level. The error says why the file cannot carry a mesh that has levels.
+pub(super) fn document(listing: &Listing) -> Result<Option<Document<'_>>, &'static str> {
+    let has_level =
+        |piece: &Listed| matches!(Level::from_code(piece.footprint.level), Level::Given(_));
+    let is_named = |piece: &Listed| steps_of(&piece.path).any(|(_, name)| !name.is_empty());
+    if !listing.pieces.iter().any(has_level) {
+        return Ok(None);
     }
-    let levels = Levels::of(listing.pieces.iter().map(|piece| piece.footprint)).ok()?;
-    Some(listing.document(move || element(&levels, listing)))
+    if !listing.pieces.iter().all(has_level) {
+        return Err("it has pieces without a level beside its patches");
+    }
+    if listing.pieces.iter().any(is_named) {
+        return Err("its patches lie in named blocks");
+    }
+    let levels = Levels::of(listing.pieces.iter().map(|piece| piece.footprint))?;
+    Ok(Some(listing.document(move || element(&levels, listing))))
 }
 
 fn element(levels: &Levels, listing: &Listing) -> Element {

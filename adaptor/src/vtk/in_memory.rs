@@ -81,7 +81,7 @@ impl StepInMemory {
         let part = Part { mesh, layout: &OwnLayout::of(mesh, layout)? };
         let mut listing = Listing::of_whole_mesh(part, config)?;
         listing.pieces.try_extend(part.pieces().map(Listed::of))?;
-        let as_amr = may_be_amr.then(|| amr::document(&listing)).flatten();
+        let as_amr = may_be_amr.then(|| amr::document(&listing).ok()?).flatten();
         let list = as_amr.unwrap_or_else(|| blocks::document(&listing));
         let text = (list.data_set)().to_text();
         let text = text.map_err(|cause| ErrorKind::Internal.error(cause.to_string()))?;

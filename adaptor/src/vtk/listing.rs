@@ -55,6 +55,10 @@ impl Listing {
         Ok(self.field_data.try_extend(other.field_data)?)
     }
 
+    pub fn has_several_levels(&self) -> bool {
+        self.pieces.windows(2).any(|pair| pair[0].footprint.level != pair[1].footprint.level)
+    }
+
     /// A file whose data set names the files of all pieces.
     pub fn document<'a>(&'a self, data_set: impl Fn() -> Element + 'a) -> Document<'a> {
         Document {

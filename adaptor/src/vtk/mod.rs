@@ -78,12 +78,20 @@ impl Format for Vtk {
         // Every step gets a multiblock file, in case a later one makes the whole series multiblock.
         write(MULTIBLOCK_FILE, &blocks::document(&all), sink)?;
         let mut opened_by = MULTIBLOCK_FILE;
-        if let Some(document) = amr::document(&all) {
-            write(AMR_FILE, &document, sink)?;
-            opened_by = AMR_FILE;
+        let mut differences = Vec::new();
+        match amr::document(&all) {
+            Ok(Some(document)) => {
+                write(AMR_FILE, &document, sink)?;
+                opened_by = AMR_FILE;
+            }
+            Err(cause) if all.has_several_levels() => differences.push(format!(
+                "the AMR mesh is saved as plain blocks (.vtm, not .vthb), with all its values, as {cause}"
+            )),
+            // Plain blocks say all that there is to say of one level.
+            Ok(None) | Err(_) => {}
         }
         let files = all.pieces.into_iter().map(|piece| piece.file).collect();
-        Ok(WholeStep { opened_by: opened_by.into(), files, differences: Vec::new() })
+        Ok(WholeStep { opened_by: opened_by.into(), files, differences })
     }
 
     fn makes(&self, path: &str) -> bool {

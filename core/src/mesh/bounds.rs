@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 /// A box of real coordinates. An axis that a mesh lacks has no length.
 #[repr(C)]
-#[derive(Clone, Copy, Debug, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
 pub struct Bounds {
     pub low: [f64; 3],
     pub high: [f64; 3],

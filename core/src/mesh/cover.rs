@@ -1,14 +1,14 @@
 //! Finds the uniform pieces that cover another, and cuts what they cover out of it.
 
 use super::{
-    Bounds, Geometry, Level, OutOfMemory, Outline, Piece, SearchTree, TryGrow, try_collect,
+    Bounds, Geometry, Kind, Level, OutOfMemory, Outline, Piece, SAME_FACE, SearchTree, TryGrow,
+    face_slack, try_collect,
 };
 use std::array::from_fn;
 use std::cmp::Ordering;
 
-/// Faces of two patches that are this share of a cell apart are the same face, and cells that
-/// differ by this share are the same size. It allows for single precision.
-const SAME: f64 = 1e-3;
+/// Cells that differ by this share are the same size. It allows for single precision.
+const SAME_SIZE: f64 = 1e-3;
 
 pub(super) struct Cover {
     /// Of the covering piece.
@@ -23,6 +23,8 @@ pub(super) struct Cover {
 pub(super) struct Overlaps<'o> {
     outlines: &'o [Outline],
     tree: SearchTree,
+    /// Of all uniform pieces, on all ranks.
+    whole: Bounds,
 }
 
 impl<'o> Overlaps<'o> {
@@ -36,7 +38,9 @@ impl<'o> Overlaps<'o> {
             };
             (patch.level != Level::Apart && patch.bounds.meets(near)).then_some((shrunk, number))
         });
-        Ok(Self { outlines, tree: SearchTree::new(patches)? })
+        let uniform = outlines.iter().filter(|patch| patch.kind == Kind::Uniform);
+        let whole = uniform.fold(Bounds::NOTHING, |all, patch| all.union(&patch.bounds));
+        Ok(Self { outlines, tree: SearchTree::new(patches)?, whole })
     }
 
     /// Appends what hides parts of the piece with this number.
@@ -51,12 +55,18 @@ impl<'o> Overlaps<'o> {
         else {
             return Ok(());
         };
-        let in_cells = |corner: [f64; 3], if_flat: f64| {
+        // In the covered piece's cells. It stays well below one of the covering piece's.
+        let slack = |other: &Outline, axis: usize| {
+            let width = other.spacing[axis].min(spacing[axis]);
+            let share = face_slack(&self.whole, axis, other.bounds.low[axis], width);
+            SAME_FACE.max(share * width / spacing[axis])
+        };
+        let in_cells = |other: &Outline, corner: [f64; 3], if_flat: f64| {
             from_fn(|axis| {
                 let exact = (corner[axis] - origin[axis]) / spacing[axis];
                 match piece.cells[axis] {
                     0 => if_flat,
-                    _ if (exact - exact.round()).abs() < SAME => exact.round(),
+                    _ if (exact - exact.round()).abs() < slack(other, axis) => exact.round(),
                     _ => exact,
                 }
             })
@@ -70,7 +80,7 @@ impl<'o> Overlaps<'o> {
             let Bounds { low, high } = other.bounds;
             all.try_push(Cover {
                 number: found,
-                cells: Bounds { low: in_cells(low, 0.0), high: in_cells(high, 1.0) },
+                cells: Bounds { low: in_cells(other, low, 0.0), high: in_cells(other, high, 1.0) },
                 hides_when_saved: other.digest_of_names == own.digest_of_names,
             })
         })
@@ -91,7 +101,7 @@ fn hides(one: &Outline, other: &Outline, is_earlier: bool) -> bool {
     }
     let axes = (0..3).filter(|&axis| one.cells[axis] > 0);
     let size_ratio: f64 = axes.map(|axis| one.spacing[axis] / other.spacing[axis]).product();
-    if (size_ratio - 1.0).abs() > SAME {
+    if (size_ratio - 1.0).abs() > SAME_SIZE {
         return size_ratio < 1.0;
     }
     // Ghost flags that leave a piece no box have already settled who owns what.
