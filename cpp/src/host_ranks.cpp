@@ -1,9 +1,12 @@
 #include "host_ranks.hpp"
 
 #include <dlfcn.h>
+#include <unistd.h>
 
 #include <cstdlib>
+#include <filesystem>
 #include <optional>
+#include <string_view>
 
 namespace keystep {
 namespace {
@@ -69,8 +72,30 @@ std::optional<int> size_in_running_mpi(Communicator given) {
   return {};
 }
 
+// In `srun -n 16 --pty bash` only task 0 has a terminal, and the other shells end at once. What is
+// started from that shell runs alone. A further `srun` inherits SLURM_PTY_PORT from it, but gives
+// its own tasks no terminal.
+bool is_in_slurms_interactive_shell() {
+  if (!std::getenv("SLURM_PTY_PORT") || !sign_if_above("SLURM_PROCID", 0).empty()) return false;
+  const char* task = std::getenv("SLURM_TASK_PID");
+  if (!task) return true;
+  if (std::to_string(getpid()) == task) return false;
+  std::error_code is_hidden;
+  const std::string input =
+      std::filesystem::read_symlink(std::string("/proc/") + task + "/fd/0", is_hidden);
+  return is_hidden || input.rfind("/dev/pts/", 0) == 0;
+}
+
+// Slurm's plugins for MPI set PMI_SIZE too. So does MPICH's mpiexec, along with MPI_LOCALNRANKS.
+bool is_set_by_slurm(std::string_view variable) {
+  return variable == "SLURM_STEP_NUM_TASKS" ||
+         (variable == "PMI_SIZE" && !std::getenv("MPI_LOCALNRANKS"));
+}
+
 std::string sign_of_launched_ranks() {
+  const bool is_interactive = is_in_slurms_interactive_shell();
   for (const char* variable : kRankCounts) {
+    if (is_interactive && is_set_by_slurm(variable)) continue;
     if (std::getenv(variable)) return sign_if_above(variable, 1);
   }
   for (const Hint& hint : kHints) {
