@@ -22,6 +22,12 @@ def gpu(library="cuda", places=None, **more):
     return {"library": str(path), "places": places or {"": "device"}} | more
 
 
+def unnoticed(waits, bytes_copied):
+    """What a step has asked of the library, if the solver can tell nothing of it."""
+    use = {"waits": waits, "bytes_copied": bytes_copied}
+    return use | {"thread_is_as_it_was": True, "intrusions": 0}
+
+
 def check_kinked(out, steps):
     expected = [kinked(cycle).reshape(2, 2, 2).mean(axis=(0, 2)) for cycle in range(steps)]
     np.testing.assert_allclose(means(out), expected, rtol=1e-14)
@@ -46,7 +52,83 @@ def test_each_kind_of_memory_is_waited_for_once_a_step(tmp_path, out, library, k
     told = call(tmp_path, config(out), *steps, gpu=gpu(library, {"on_host": "host", "": kind}))
     check_kinked(out, 30)
     copied = 0 if kind == "pinned" else 2 * 8 * 8
-    assert told["gpu"] == [{"waits": 1, "bytes_copied": copied, "last_error": 0}] * 30
+    assert told["gpu"] == [unnoticed(1, copied)] * 30
+
+
+def three_steps(folder, out, given):
+    """Checks their means, and returns what each has asked of the library."""
+    steps = [kinked_calls(cycle, on_host=np.ones(8)) for cycle in range(3)]
+    given["places"] = {"on_host": "host"} | given["places"]
+    told = call(folder, config(out), *steps, gpu=given)
+    assert told["statuses"] == [0] * 3 and not told["faults"]
+    expected = [kinked(cycle).reshape(2, 2, 2).mean(axis=(0, 2)) for cycle in range(3)]
+    np.testing.assert_allclose(means(out), expected, rtol=1e-14)
+    return told["gpu"]
+
+
+REACHES_ALL = {"reaches_all_memory": 1}
+
+
+@every_library
+@pytest.mark.parametrize("chooses_device", [True, False])
+def test_plain_memory_is_waited_for_where_the_gpu_can_write_it(
+    tmp_path, out, library, chooses_device
+):
+    given = gpu(library, {"": "plain"}, switches=REACHES_ALL, chooses_device=chooses_device)
+    assert three_steps(tmp_path, out, given) == [unnoticed(1, 0)] * 3
+
+
+@pytest.mark.parametrize("library", ["cuda", "hip5", "hip6", "ze_loader"])
+@pytest.mark.parametrize("is_started", [0, 1])
+def test_elsewhere_plain_memory_waits_for_nothing_and_starts_nothing(
+    tmp_path, out, library, is_started
+):
+    switches = {"is_started": is_started}
+    given = gpu(library, {"": "plain"}, switches=switches, chooses_device=False)
+    told = call(tmp_path, config(out), kinked_calls(0), gpu=given)
+    assert told["statuses"] == [0] and told["gpu"] == [unnoticed(0, 0)]
+
+
+def test_a_failed_wait_for_plain_memory_costs_its_step(tmp_path, out):
+    given = gpu(places={"": "plain"}, switches=REACHES_ALL, failures={1: "wait"})
+    (fault,) = call(tmp_path, config(out), *map(kinked_calls, range(3)), gpu=given)["faults"]
+    assert "CUDA error 700" in fault and list(series(out)["cycle"]) == [0, 2]
+
+
+@pytest.mark.parametrize(
+    "library, kind, switches",
+    [
+        ("cuda", "device", {}),
+        ("cuda", "pooled", {}),
+        ("cuda", "device", {"creates_context": 1}),
+        ("cuda", "device", {"queries_need_context": 1}),
+        ("hip6", "device", {}),
+    ],
+)
+def test_a_thread_that_has_no_context_and_has_chosen_no_device(
+    tmp_path, out, library, kind, switches
+):
+    given = gpu(library, {"": kind}, switches=switches, chooses_device=False)
+    assert three_steps(tmp_path, out, given) == [unnoticed(1, 8 * 8)] * 3
+
+
+@pytest.mark.parametrize("library", ["hip5", "hip6"])
+def test_an_error_that_the_solver_has_yet_to_ask_hip_for_stays(tmp_path, out, library):
+    assert three_steps(tmp_path, out, gpu(library, pending_error=9)) == [unnoticed(1, 8 * 8)] * 3
+
+
+def test_intels_shared_memory_is_read_in_place(tmp_path, out):
+    given = gpu("ze_loader", {"": "shared"})
+    told = call(tmp_path, config(out), *map(kinked_calls, range(30)), gpu=given)
+    check_kinked(out, 30)
+    assert told["gpu"] == [unnoticed(0, 0)] * 30
+
+
+@pytest.mark.parametrize("cycle, statuses", [(0, [SETUP_ERROR]), (1, [0, 0])])
+def test_intels_device_memory_is_refused_at_any_step(tmp_path, out, cycle, statuses):
+    given = gpu("ze_loader", {f"at {cycle}": "device", "": "shared"})
+    told = call(tmp_path, config(out), *map(kinked_calls, range(cycle + 1)), gpu=given)
+    assert told["statuses"] == statuses and "pass shared or host memory" in told["faults"][0]
 
 
 @pytest.mark.parametrize("is_global", [True, False])
@@ -131,6 +213,7 @@ def test_a_failure_of_the_library_is_told_with_its_status(tmp_path, out, library
     told = call(tmp_path, config(out), *steps, gpu=gpu(library, failures={1: failing}))
     (fault,) = told["faults"]
     assert '"p"' in fault and "error 700" in fault and list(series(out)["cycle"]) == [0, 2]
+    assert all(use["thread_is_as_it_was"] for use in told["gpu"])
 
 
 @pytest.mark.parametrize(
@@ -188,6 +271,14 @@ def test_every_array_of_a_node(job, out, library):
     job.run(config(out, response), [step(0, every_kind_of_array())], gpu=gpu(library))
     np.testing.assert_allclose(means(out), [[1, 2, 3, 4, 5]], rtol=1e-14)
     assert job.seen()["gpu"][0]["waits"] == 1 and not faults(out)
+
+
+@pytest.mark.parametrize("library, kind", [("cuda", "plain"), ("ze_loader", "shared")])
+def test_every_array_of_a_node_in_memory_that_both_sides_touch(job, out, library, kind):
+    response = {"field": "p", "blocks": [5, 1, 1]}
+    given = gpu(library, {"": kind}, switches=REACHES_ALL)
+    job.run(config(out, response), [step(0, every_kind_of_array())], gpu=given)
+    np.testing.assert_allclose(means(out), [[1, 2, 3, 4, 5]], rtol=1e-14)
 
 
 @pytest.mark.parametrize(

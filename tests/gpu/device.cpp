@@ -20,7 +20,7 @@ struct Allocation {
 std::vector<Allocation> allocations;
 
 bool host_can_touch(Kind kind) {
-  return kind == Kind::Pinned || kind == Kind::Managed;
+  return kind == Kind::Pinned || kind == Kind::Managed || kind == Kind::Plain;
 }
 
 const Allocation* holding(const void* start, std::size_t length) {
@@ -33,11 +33,12 @@ const Allocation* holding(const void* start, std::size_t length) {
 
 }  // namespace
 
-int last_error = 0;
-
 // The tests' side.
 extern "C" {
 
+int mock_is_started = 1;
+int mock_reaches_all_memory = 0;
+long mock_intrusions = 0;
 long mock_waits = 0;
 long mock_bytes_copied = 0;
 // The statuses that they fail with.
@@ -58,10 +59,6 @@ void mock_free_all() {
   allocations.clear();
 }
 
-int mock_last_error() {
-  return last_error;
-}
-
 }  // extern "C"
 
 Kind kind_of(const void* address) {
@@ -69,7 +66,8 @@ Kind kind_of(const void* address) {
   return found ? found->kind : Kind::Unknown;
 }
 
-int synchronize() {
+int synchronize(int device) {
+  if (device != kSolvers) return 0;
   if (mock_wait_status != 0) return mock_wait_status;
   ++mock_waits;
   for (Allocation& one : allocations) {
@@ -91,6 +89,14 @@ int copy_to_host(void* to, const void* from, std::size_t length) {
     std::memset(to, kUnfinished, length);
   }
   return 0;
+}
+
+bool migrate(const void* address) {
+  const Allocation* found = holding(address, 1);
+  if (!found || found->kind != Kind::Shared) return false;
+  mprotect(found->address, found->content.size(), PROT_READ | PROT_WRITE);
+  std::memcpy(found->address, found->content.data(), found->content.size());
+  return true;
 }
 
 }  // namespace device

@@ -1,6 +1,7 @@
 //! Makes sure that the solver's memory can be read: copies what is on a GPU, and tries the rest.
 
-use super::gpu::{Finder, Gpu, Place};
+use super::gpu::{Gpu, Gpus, Place};
+use crate::host::Process;
 use nix::libc;
 use std::collections::BTreeMap;
 use std::io::{PipeReader, PipeWriter, Read};
@@ -9,8 +10,11 @@ use std::os::fd::AsRawFd;
 
 #[derive(Default)]
 pub(super) struct HostMemory {
-    gpus: Finder,
-    has_waited: bool,
+    gpus: Gpus,
+    /// The one that took the first step. A forked child has no GPU to wait for.
+    process: Option<Process>,
+    /// Why no memory at all can be read in this step.
+    failed_wait: Option<String>,
     copies: Copies,
     /// Trying an array takes two system calls, so it ends with the first step whose arrays pass.
     is_trusted: bool,
@@ -42,9 +46,15 @@ struct Mirror {
 
 impl HostMemory {
     /// Ends the life of all copies. Those of this step may take `budget` bytes.
+    ///
+    /// A GPU that can write all memory is waited for here, before any reader looks at any of it.
     pub fn begin_step(&mut self, budget: usize) {
-        self.gpus.refresh();
-        self.has_waited = false;
+        self.gpus.begin_step();
+        if self.process.get_or_insert_with(Process::this).is_this() {
+            self.failed_wait = self.gpus.wait_for_host_memory().err().map(|(library, status)| {
+                format!("can be written by a GPU, and waiting for that failed with the {library} error {status}")
+            });
+        }
         self.copies.used = 0;
         self.copies.made.clear();
         self.copies.budget = budget;
@@ -68,27 +78,42 @@ impl HostMemory {
         address: *const u8,
         length: usize,
     ) -> Result<*const u8, String> {
-        let Some((gpu, place)) = self.gpus.owner_of(address) else {
+        if let Some(why) = &self.failed_wait {
+            return Err(why.clone());
+        }
+        let Some((owner, place)) = self.gpus.owner_of(address) else {
             return match self.is_trusted || self.can_read(address, length) {
                 true => Ok(address),
-                false => {
-                    Err("is in memory that cannot be read, and that no CUDA or HIP library in \
-                              this process knows; pass host or managed memory"
-                        .into())
-                }
+                false => Err(
+                    "is in memory that cannot be read, and that no GPU library in this process \
+                         knows; pass host or managed memory"
+                        .into(),
+                ),
             };
         };
-        if !self.has_waited {
-            gpu.synchronize().map_err(|status| failure(gpu, "waiting for that", status))?;
-            self.has_waited = true;
+        let waited = owner.wait_for(address);
+        let gpu = &*owner.gpu;
+        waited.map_err(|status| failure(gpu, "waiting for that", status))?;
+        match place {
+            Place::Pinned => Ok(address),
+            Place::Migrating => {
+                // One read brings the whole allocation. A system call that is given it would not.
+                // SAFETY: the caller vouches for this byte, and the library handles the fault.
+                unsafe { address.read_volatile() };
+                Ok(address)
+            }
+            Place::Device => {
+                let wanted = address as usize..address as usize + length;
+                let mirror = self.copies.mirror_for(&wanted)?;
+                // SAFETY: the caller vouches for the length.
+                unsafe { mirror.fill(gpu, wanted) }
+                    .map_err(|status| failure(gpu, "copying it", status))
+            }
+            Place::OutOfReach => Err(format!(
+                "is in {}'s device memory, which cannot be read; pass shared or host memory",
+                gpu.name()
+            )),
         }
-        if place == Place::Pinned {
-            return Ok(address);
-        }
-        let wanted = address as usize..address as usize + length;
-        let mirror = self.copies.mirror_for(&wanted)?;
-        // SAFETY: the caller vouches for the length.
-        unsafe { mirror.fill(gpu, wanted) }.map_err(|status| failure(gpu, "copying it", status))
     }
 
     /// The kernel refuses to take a byte that this process would die of reading.
