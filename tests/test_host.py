@@ -1,28 +1,34 @@
 """Keystep inside someone else's process: its memory, files, signals and children."""
 
+import ctypes
+import mmap
 import signal
 from pathlib import Path
 
 import keystep
+import numpy as np
 import pytest
 from meshes import drive, kinked_image
 from solver import assert_all_whole, listed, solve
-from support import config, run, saved_cycles, show, write_config
+from support import BUILD, config, run, saved_cycles, show, write_config
 
 PRELUDE = """
 import os, resource, signal, sys, time, keystep, numpy
 from meshes import drive, image, kinked_image
 def peak_mb():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
-def limit_memory(megabytes):
-    used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-    resource.setrlimit(resource.RLIMIT_AS, (used + megabytes * 2**20,) * 2)
+def used_mb(line="VmSize:"):
+    return int(open("/proc/self/status").read().split(line)[1].split()[0]) // 1024
+def limit_memory(megabytes, resource_name="AS"):
+    used = used_mb({"AS": "VmSize:", "DATA": "VmData:"}[resource_name])
+    limit = getattr(resource, f"RLIMIT_{resource_name}")
+    resource.setrlimit(limit, ((used + megabytes) * 2**20,) * 2)
 """
 
 
-def in_own_process(out, given, script):
+def in_own_process(out, given, script, **options):
     write_config(out.parent / "keystep.json", given)
-    return run("/usr/bin/python3", "-c", PRELUDE + script, cwd=out.parent).stdout
+    return run("/usr/bin/python3", "-c", PRELUDE + script, cwd=out.parent, **options).stdout
 
 
 def test_resuming_takes_no_more_memory_than_running(out):
@@ -65,6 +71,89 @@ except keystep.SetupError as error:
     given = config(out, {"field": "p", "blocks": [4096, 2048]})
     assert "not enough memory for" in in_own_process(out, given, script)
     assert not (out / "record").exists()
+
+
+@pytest.mark.parametrize(
+    "limit, free_mb, field_mb", [("AS", 200, 16), ("DATA", 200, 16), ("AS", 3400, 96)]
+)
+def test_the_default_memory_leaves_the_solver_room_under_ulimit(out, limit, free_mb, field_mb):
+    """Six held steps are too much each time, in the last case only beside the threads' arenas."""
+    script = f"""
+p = numpy.zeros(({field_mb} * 128, 1024))
+adaptor = keystep.Adaptor("keystep.json")
+limit_memory({free_mb}, {limit!r})
+for cycle in range(7):
+    adaptor.step(keystep.Patch({{"p": p}}), cycle, last=cycle == 6)
+    work = numpy.empty(int(0.7 * {free_mb}) << 20, numpy.uint8)
+    del work
+adaptor.finalize()
+"""
+    in_own_process(out, config(out), script)
+    shown = show(out)
+    assert shown["steps_seen"] == 7 and saved_cycles(out) == [0, 6]
+    assert [fault["kind"] for fault in shown["faults"]] == ["memory"]
+
+
+@pytest.mark.parametrize(
+    "memory_mb, words", [(None, "its default"), (1, "allows 1.000;"), (900, "not enough memory")]
+)
+def test_a_history_that_cannot_fit_the_first_step_is_a_set_up_error(out, memory_mb, words):
+    script = """
+p = numpy.zeros((2048, 4096))
+adaptor = keystep.Adaptor("keystep.json")
+limit_memory(100)
+try:
+    adaptor.step(keystep.Patch({"p": p}), 0)
+except keystep.SetupError as error:
+    print(error)
+"""
+    given = {"history": True, "save": {"memory_mb": memory_mb}, "output": {"directory": str(out)}}
+    error = in_own_process(out, given, script)
+    assert words in error and '"history"."fields"' in error and not (out / "record").exists()
+
+
+def test_that_error_reaches_all_ranks_where_one_has_too_much(out):
+    script = """
+from mpi4py import MPI
+rank = MPI.COMM_WORLD.rank
+adaptor = keystep.Adaptor("keystep.json", comm=MPI.COMM_WORLD)
+try:
+    adaptor.step(keystep.Patch({"p": numpy.zeros((4 + 400 * rank, 400))}, (400 * rank, 0)), 0)
+except keystep.SetupError as error:
+    open(f"error-{rank}", "w").write(str(error))
+"""
+    in_own_process(out, config(out, history=True, save={"memory_mb": 1}), script, ranks=2)
+    first, second = ((out.parent / f"error-{rank}").read_text() for rank in (0, 1))
+    assert first == second and "rank 1" in first and "the history needs" in first
+
+
+@pytest.mark.parametrize("stride", [1, 2])
+def test_the_gaps_between_an_arrays_rows_are_never_read(out, stride):
+    """The process would die of touching one."""
+    pages = np.frombuffer(mmap.mmap(-1, 16 * mmap.PAGESIZE)).reshape(8, 2, -1)
+    p = pages[:, 0, stride - 1 :: stride]
+    p[:] = np.arange(8)[:, None]
+    for gap in pages[:, 1]:
+        assert ctypes.CDLL(None).mprotect(ctypes.c_void_p(gap.ctypes.data), mmap.PAGESIZE, 0) == 0
+    drive(keystep.Adaptor(config(out, history=True)), range(3), lambda _: keystep.Patch({"p": p}))
+    for key_steps_only, bound in ((True, 0), (False, 0.007)):
+        (patch,) = keystep.open(out, key_steps_only=key_steps_only).patches(2)
+        assert np.abs(patch.fields["p"] - p).max() <= bound
+
+
+def test_where_both_locks_are_one_as_on_smb_only_a_second_run_is_refused(out):
+    script = """
+first = keystep.Adaptor("keystep.json")
+try:
+    keystep.Adaptor("keystep.json")
+except keystep.SetupError as error:
+    print(error)
+drive(first, range(5))
+drive(keystep.Adaptor("keystep.json"), range(5, 10))
+"""
+    smb = {"LD_PRELOAD": str(BUILD / "tests" / "native" / "libsmb-locks.so")}
+    assert "another run is writing" in in_own_process(out, config(out), script, env=smb)
+    assert saved_cycles(out) == [0, 4, 5, 9]
 
 
 @pytest.mark.parametrize("child", ["sys.exit(0)", "drive(adaptor, range(50, 99)); sys.exit(0)"])

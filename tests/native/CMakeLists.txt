@@ -14,3 +14,8 @@ add_executable(test-crowd crowd.cpp faulty_disk.cpp)
 target_link_libraries(test-crowd PRIVATE Keystep::keystep keystep_warnings MPI::MPI_C
   ${CMAKE_DL_LIBS})
 set_target_properties(test-crowd PROPERTIES ENABLE_EXPORTS ON)
+
+add_library(smb-locks MODULE smb_locks.cpp)
+target_link_libraries(smb-locks PRIVATE keystep_warnings)
+set_target_properties(smb-locks PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}
+  CXX_VISIBILITY_PRESET default)

@@ -2,6 +2,7 @@
 //!
 //! `flock` is what every release takes, but GPFS keeps it to one node. A lock on the open file
 //! description reaches all nodes there. Where neither does, a run notices the newer launch instead.
+//! On SMB the two are one kind of lock, and conflict even on one open file, so a run holds just one.
 
 use super::{disk, names};
 use crate::host::Process;
@@ -22,7 +23,7 @@ impl Lock {
         let path = root.join(names::LOCK);
         let open = || File::options().append(true).create(true).open(&path);
         let lock = Self { file: disk::attempt("open", &path, open)?, taken_by: Process::this() };
-        let kinds = [Self::take_flock, Self::take_range];
+        let kinds = [Self::take_flock, Self::take_range_beside_flock];
         let mut failures = Vec::new();
         for take in kinds {
             match disk::patiently(|| take(&lock, root)) {
@@ -41,6 +42,19 @@ impl Lock {
             TryLockError::WouldBlock => occupied(root),
             TryLockError::Error(cause) => Error::cannot("lock", root)(cause),
         })
+    }
+
+    fn take_range_beside_flock(&self, root: &Path) -> Result<()> {
+        match self.take_range(root) {
+            Err(error) if error.kind == ErrorKind::Occupied => {}
+            other => return other,
+        }
+        // Only without this run's own `flock` does a refusal show that there is another run.
+        let _ = self.file.unlock();
+        self.take_range(root)?;
+        // That succeeds if it was another run after all, which has just ended.
+        let _ = self.take_flock(root);
+        Ok(())
     }
 
     fn take_range(&self, root: &Path) -> Result<()> {

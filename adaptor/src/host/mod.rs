@@ -1,5 +1,6 @@
 //! Good manners inside the simulation's process: its signals, its memory and its life are its own.
 
+mod free_memory;
 pub mod memory;
 pub mod signals;
 mod worker;

@@ -1,5 +1,10 @@
 //! `memory_mb`: one allowance for all that a rank's outputs hold.
 
+use super::Borrowed;
+use crate::config::Config;
+use crate::host::memory::no_memory;
+use crate::{ErrorKind, Result};
+use keystep_core::mesh::check_room;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
@@ -45,6 +50,26 @@ impl Budget {
 
     pub fn note_peak(&self) {
         self.peak.fetch_max(self.leased() + self.callers.load(SeqCst), SeqCst);
+    }
+
+    /// Fails unless both this budget and the system have `bytes` for the history of a first step.
+    pub fn admit_history(&self, bytes: usize, step: Borrowed<'_>, config: &Config) -> Result<()> {
+        let megabytes = |bytes: usize| bytes as f64 / f64::from(1 << 20);
+        let (needed, allowed) = (megabytes(bytes + step.device_bytes), megabytes(self.limit));
+        let fewer = "list fewer in \"history\".\"fields\"";
+        if needed > allowed {
+            let origin = match config.save.memory_mb {
+                Some(_) => "",
+                None => " (its default, from the memory that is free and from ulimit)",
+            };
+            return Err(ErrorKind::Memory.error(format!(
+                "the history needs {needed:.3} MB, and \"memory_mb\" allows {allowed:.3}{origin}; \
+                 raise \"save\".\"memory_mb\", or {fewer}"
+            )));
+        }
+        check_room(bytes).map_err(|_| {
+            no_memory(&format!("the history's {needed:.3} MB; give the job more, or {fewer}"))
+        })
     }
 
     /// Of nothing yet. Whoever holds it sees to it that there is room before it grows.

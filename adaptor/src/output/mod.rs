@@ -31,6 +31,14 @@ pub(crate) fn open_all(setting: &Setting) -> Result<Outputs> {
     Ok(Outputs::new(list, &setting.faults))
 }
 
+/// Fails if an output could never fit a run's first step. Key steps can do with no memory at all.
+pub(crate) fn check_memory(step: Borrowed<'_>, config: &Config, budget: &Budget) -> Result<()> {
+    match config.history {
+        Some(_) => budget.admit_history(history::bytes_needed(step, config), step, config),
+        None => Ok(()),
+    }
+}
+
 fn disk_timed_out(timeout: Duration) -> Error {
     ErrorKind::TimeOut.error(format!("the disk did not keep up for {} s", timeout.as_secs_f64()))
 }

@@ -15,6 +15,8 @@ use serde::{Deserialize, Serialize};
 pub(super) struct FirstMesh<'a> {
     pub mesh: &'a Mesh<'a>,
     pub layout: Layout,
+    /// What has been copied of it from a GPU.
+    pub device_bytes: usize,
     /// Of all ranks.
     pub field_names: Vec<String>,
     pub watch: Stopwatch,
@@ -88,7 +90,8 @@ pub(super) fn examine<'a>(
     check_listed("save", config.save.fields.iter().flatten(), config, &fields)?;
     check_listed("history", config.history_names(), config, &fields)?;
     let field_names = fields.0.into_iter().map(|(name, _)| name).collect();
-    Ok(Some(FirstMesh { mesh: input.mesh.clone()?, layout, field_names, watch }))
+    let device_bytes = input.device_bytes;
+    Ok(Some(FirstMesh { mesh: input.mesh.clone()?, layout, device_bytes, field_names, watch }))
 }
 
 /// It is no error, as the run can do without those units and fills, and the field may yet come.

@@ -118,7 +118,7 @@ impl Run {
         let start = Instant::now();
         crate::start_logging();
         let (config, directory) = setup::open(&*ranks, text)?;
-        let memory_budget = memory::budget(&config, 1);
+        let memory_budget = memory::budget(&config, ranks.rank(), 1);
         Ok(Self {
             ranks,
             config: config.into(),

@@ -11,7 +11,7 @@ use crate::decide::{Leader, Minutes};
 use crate::directory::{Directory, LaunchSite, is_claimed};
 use crate::faults::Inbox;
 use crate::host::{guard, memory};
-use crate::output::{self, Budget, Setting};
+use crate::output::{self, Borrowed, Budget, Setting};
 use crate::reduction::{Placement, Reduction};
 use crate::restart::{Beginning, Launched};
 use crate::space::SpaceWatch;
@@ -74,7 +74,8 @@ pub(super) struct Start<'a> {
 /// Nothing on disk changes before every rank has what it needs to follow the mesh.
 pub(super) fn start(ranks: &dyn Ranks, start: Start<'_>, first: FirstMesh<'_>) -> Result<Live> {
     let Start { config, directory, stamp, source, inbox } = start;
-    let FirstMesh { mesh, layout, field_names, mut watch } = first;
+    let FirstMesh { mesh, layout, device_bytes, field_names, mut watch } = first;
+    memory::prepare_for_threads(config, ranks.rank());
     // All use rank 0's directory, wherever their working directories are.
     let root = directory.as_ref().map(|directory| OsString::from(directory.root()));
     let root = share_from_first(ranks, Ok(root))?;
@@ -97,6 +98,13 @@ pub(super) fn start(ranks: &dyn Ranks, start: Start<'_>, first: FirstMesh<'_>) -
         Ok(reduction)
     });
     let mut reduction = agree(ranks, reduction)?;
+    let budget = Budget::new(memory::budget(config, ranks.rank(), ranks_on_node));
+    let step =
+        reduction.layout().map(|layout| Borrowed { mesh, layout, extra_bytes: 0, device_bytes });
+    agree(
+        ranks,
+        guard(|| step.map_or(Ok(()), |step| output::check_memory(step, config, &budget))),
+    )?;
 
     let launched = guard(|| beginning?.map(|begun| begun.launch(ranks.size(), inbox)).transpose());
     let news = |launched: &Launched| (launched.site.clone(), launched.intake.steps_seen());
@@ -105,7 +113,6 @@ pub(super) fn start(ranks: &dyn Ranks, start: Start<'_>, first: FirstMesh<'_>) -
         share_from_first(ranks, news.map_err(Error::clone))?;
 
     report_absent_fields(config, &field_names, inbox);
-    let budget = Budget::new(memory::budget(config, ranks_on_node));
     let mut setting = Setting {
         config: Arc::clone(config),
         site,

@@ -205,6 +205,11 @@ fn buffer_bytes(described: &Described) -> usize {
     (128 * described.values + 1024 * described.slots.len() + (16 << 10)).min(MOST_BUFFER_BYTES)
 }
 
+/// What a history of this step's mesh takes of the budget.
+pub(super) fn bytes_needed(step: Borrowed<'_>, config: &Config) -> usize {
+    bytes_for(&Described::new(step, config, &mut Footings::default()))
+}
+
 fn bytes_for(described: &Described) -> usize {
     described.state_bytes + buffer_bytes(described)
 }
