@@ -2,11 +2,13 @@
 
 import itertools
 
+import keystep
 import numpy as np
 import pytest
 from meshes import (
     attach,
     block_means,
+    drive,
     empty_amr,
     image,
     in_paraview,
@@ -18,7 +20,7 @@ from meshes import (
     through,
     unstructured,
 )
-from support import show
+from support import config, series, show
 from vtkmodules import vtkCommonDataModel as model
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersCore import vtkAppendFilter
@@ -152,6 +154,9 @@ def test_amr_given_as_leaves_opens_and_is_whole(out):
         last = [first + cells - 1, cells - 1, cells - 1]
         amr.SetAMRBox(level, 0, model.vtkAMRBox([first, 0, 0], last))
         amr.SetDataSet(level, 0, grid)
-    assert block_means(out, amr, blocks=(2, 1, 1)) == [1, 3]
-    assert show(out)["index"] == "keystep.vtm.series"
+    adaptor = keystep.Adaptor(config(out, {"field": "p", "blocks": [2, 1, 1]}))
+    drive(adaptor, [0], lambda _: amr)
+    assert [series(out)[f"p[{block}]"][0] for block in (0, 1)] == [1, 3]
+    (fault,) = adaptor.status.faults
+    assert show(out)["index"] == "keystep.vtm.series" and "beyond the coarser" in fault
     assert in_paraview(out, integrals)[0] == pytest.approx({"Volume": 16, "p": 32})

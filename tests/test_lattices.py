@@ -42,9 +42,9 @@ def test_single_precision_leaves_patches_on_their_lattice(out, types, format):
     np.testing.assert_allclose(series(out)["p[0]"], [mean], rtol=1e-5)
 
 
-def pair(shape, origin, spacing, level=1):
+def pair(shape, origin, spacing):
     fields = {"p": np.ones(shape)}
-    return [keystep.Patch(fields, level=0), keystep.Patch(fields, origin, spacing, level)]
+    return [keystep.Patch(fields, level=0), keystep.Patch(fields, origin, spacing, 1)]
 
 
 NO_VTHB = {
@@ -52,7 +52,7 @@ NO_VTHB = {
     "not on one lattice": pair((4, 4), 0.1, 0.5),
     "reaches beyond": pair((4, 4), 3, 0.5),
     "one whole ratio": pair((4, 4), 0, (0.5, 0.25)),
-    "without a level": pair((4, 4), 8, 1, level=None),
+    "without a level": [*pair((4, 4), 0, 0.5), keystep.Patch({"p": np.ones((4, 4))}, 8)],
 }
 
 

@@ -7,7 +7,7 @@ use super::units;
 use crate::Result;
 use crate::config::Config;
 use crate::format::{Footprint, Part, PartPiece};
-use keystep_core::mesh::TryGrow;
+use keystep_core::mesh::{Level, TryGrow};
 use serde::{Deserialize, Serialize};
 use vtkio::model::Version;
 
@@ -56,7 +56,9 @@ impl Listing {
     }
 
     pub fn has_several_levels(&self) -> bool {
-        self.pieces.windows(2).any(|pair| pair[0].footprint.level != pair[1].footprint.level)
+        let levels = self.pieces.iter().map(|piece| Level::from_code(piece.footprint.level));
+        let mut given = levels.filter(|level| matches!(level, Level::Given(_)));
+        given.next().is_some_and(|first| given.any(|other| other != first))
     }
 
     /// A file whose data set names the files of all pieces.
