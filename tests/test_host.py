@@ -233,7 +233,7 @@ def test_the_process_grows_by_no_more_than_memory_mb(tmp_path):
         save = {"memory_mb": memory_mb, "max_gap": 1}
         sections = {"save": save, "output": {"compressor": "none"}}
         out = tmp_path / str(memory_mb)
-        (report,) = solve(out, sections=sections, cells=360, end=14, sync_us=30_000)
+        (report,) = solve(out, sections=sections, cells=360, end=14, sync_us=60_000)
         assert len(listed(out)) == 14
         return report["peak_kb"][0] / 1024
 
