@@ -29,7 +29,7 @@ test-build:
 
 test: test-build
 	cargo test --locked --features keystep-adaptor/bridge
-	KEYSTEP_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest
+	KEYSTEP_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest --numprocesses 2 --dist loadfile
 
 lint:
 	scripts/install-packages build lint

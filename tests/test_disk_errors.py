@@ -182,9 +182,13 @@ def test_steps_that_cannot_be_moved_wait_for_the_next_launch(tmp_path, out):
     assert_all_whole(out)
 
 
-@pytest.mark.parametrize("memory_mb", [100, 0.001], ids=["queued", "in place"])
-def test_a_step_is_synced_then_moved_then_recorded_then_listed(out, memory_mb):
-    (report,) = solve(out, trace=True, say_last=True, sections={"save": {"memory_mb": memory_mb}})
+@pytest.mark.parametrize(
+    "sections",
+    [{"save": {"memory_mb": 100}}, {"save": {"memory_mb": 0.001}, "history": False}],
+    ids=["queued", "in place"],
+)
+def test_a_step_is_synced_then_moved_then_recorded_then_listed(out, sections):
+    (report,) = solve(out, trace=True, say_last=True, sections=sections)
     synced, unrecorded, moved = set(), set(), 0
     for call, thread, path, *target in (line.split() for line in report["trace"]):
         if call == "statvfs":

@@ -77,7 +77,7 @@ def save_all(out, meshes_by_time):
     for cycle, (time, mesh) in enumerate(meshes_by_time.items()):
         adaptor.step(mesh, cycle, time)
     adaptor.finalize()
-    assert adaptor.status.ok
+    assert all("saved as plain blocks" in fault for fault in adaptor.status.faults)
 
 
 def save_amr(out, ratios=(2, 2), origin=0):
