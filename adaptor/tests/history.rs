@@ -7,7 +7,7 @@ use keystep_adaptor::ErrorKind;
 use keystep_adaptor::config::ConfigText;
 use keystep_adaptor::history::{History, StoredMesh};
 use keystep_adaptor::run::{Alone, Run};
-use keystep_core::history::{pack_exact, unpack_exact};
+use keystep_core::codec::{pack_exact, unpack_exact};
 use keystep_core::mesh::{Array, Role, Scalar};
 use rand::prelude::*;
 use serde_json::json;

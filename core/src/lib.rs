@@ -2,10 +2,10 @@
 //!
 //! A step goes from [`mesh`] through [`reduce`], which gives one value a series, to [`save`],
 //! which uses the lines of [`fit`] to choose the steps worth keeping. NaN is a gap in a series.
-//! Beside that, [`history`] codes every step of whole fields.
+//! Beside that, [`codec`] codes every step of whole fields for the history.
 
+pub mod codec;
 pub mod fit;
-pub mod history;
 pub mod isa;
 pub mod mesh;
 pub mod reduce;

@@ -5,7 +5,7 @@ use super::entries::{EVENTS, Event, KNOTS};
 use super::plan::{MeshPlan, Stream};
 use super::rank_file::RankFile;
 use crate::Result;
-use keystep_core::history::{Clock, Decoder, Target, unpack_exact};
+use keystep_core::codec::{Clock, Decoder, Target, unpack_exact};
 use keystep_core::mesh::TryGrow;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;

@@ -31,7 +31,7 @@ pub use stored_mesh::StoredMesh;
 pub use track::ErrorBound;
 
 use crate::{Error, ErrorKind};
-use keystep_core::history::CoderError;
+use keystep_core::codec::CoderError;
 
 fn damaged(what_is_wrong: &str) -> Error {
     ErrorKind::Format.error(format!("the history is damaged: {what_is_wrong}"))

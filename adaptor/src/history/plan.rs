@@ -7,7 +7,7 @@
 use super::damaged;
 use super::entries::append;
 use crate::Result;
-use keystep_core::history::Region;
+use keystep_core::codec::Region;
 use keystep_core::mesh::{CellBox, Field, Geometry, Level, Piece, Role, Scalar, Traits};
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;

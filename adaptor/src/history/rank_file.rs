@@ -5,7 +5,7 @@ use super::entries::{BLOB, Blob, BlobPiece, CHUNK, Chunk, EVENTS, FORMAT, KNOTS}
 use crate::directory::{disk, names::HistoryFiles};
 use crate::logfile::{Next, Reader};
 use crate::{ErrorKind, Result};
-use keystep_core::history::unpack_exact;
+use keystep_core::codec::unpack_exact;
 use keystep_core::mesh::TryGrow;
 use std::ops::Range;
 use std::path::{Path, PathBuf};

@@ -7,7 +7,7 @@ use super::rank_file::RankFile;
 use super::stored_mesh::{RankMesh, StoredArray};
 use crate::Result;
 use crate::host::memory::try_filled;
-use keystep_core::history::Target;
+use keystep_core::codec::Target;
 use keystep_core::mesh::{CellBox, Kind, Piece, Role};
 use std::collections::HashMap;
 

@@ -1,7 +1,7 @@
 //! The bound that was in force for a field at each step of a chunk, as it is stored.
 
 use super::plan::Stream;
-use keystep_core::history::{Coding, Scale};
+use keystep_core::codec::{Coding, Scale};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 

@@ -6,7 +6,7 @@ use crate::config::{Bound, Config};
 use crate::history::plan::{FieldPlan, GeometryPlan, MeshPlan, PiecePlan, Stream};
 use crate::history::track::FieldKey;
 use crate::output::Borrowed;
-use keystep_core::history::{Coding, Encoder, Region};
+use keystep_core::codec::{Coding, Encoder, Region};
 use keystep_core::mesh::{Array, Field, Layout, Mesh, Role, Scalar};
 use std::hash::{Hash, Hasher};
 use std::iter::repeat_n;

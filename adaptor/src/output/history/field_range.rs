@@ -4,7 +4,7 @@ use super::unnamed_fill::{FillWatch, Suspect};
 use crate::config::{Bound, Scaled};
 use crate::faults::Inbox;
 use crate::history::track::{FieldKey, RangeBound};
-use keystep_core::history::ValueRange;
+use keystep_core::codec::ValueRange;
 
 /// An `of_range` bound that is so many times what `of_step` would be is a fault, once it has been
 /// for so many steps in a row. A standing wave passes through zero in fewer.

@@ -4,7 +4,7 @@
 
 use crate::history::plan::Footing;
 use crate::output::Borrowed;
-use keystep_core::history::{USUAL_EDGE, edge_for};
+use keystep_core::codec::{USUAL_EDGE, edge_for};
 use keystep_core::mesh::{Kind, Outline};
 use std::array::from_fn;
 use std::collections::HashMap;

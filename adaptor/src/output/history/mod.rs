@@ -32,7 +32,7 @@ use crate::timing::{Phase, Stopwatch};
 use crate::{Error, ErrorKind, Result};
 use described::Described;
 use footings::Footings;
-use keystep_core::history::Threads;
+use keystep_core::codec::Threads;
 use keystep_core::mesh::{FieldWatch, Presence};
 use open_chunk::{Coders, Incoming, OpenChunk};
 use queue::Queue;

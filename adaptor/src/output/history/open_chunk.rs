@@ -11,7 +11,7 @@ use crate::decide::Taken;
 use crate::history::entries::{Chunk, Event, StreamEntries, append};
 use crate::history::plan::{MeshPlan, Stream};
 use crate::output::Borrowed;
-use keystep_core::history::{Clock, Encoder, Input, Threads};
+use keystep_core::codec::{Clock, Encoder, Input, Threads};
 use keystep_core::save::Stamp;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -210,7 +210,7 @@ impl OpenChunk {
     }
 }
 
-type Emit<'a> = &'a mut dyn FnMut(keystep_core::history::Knots);
+type Emit<'a> = &'a mut dyn FnMut(keystep_core::codec::Knots);
 
 impl Coders {
     /// Sends on the knots that `work` makes, and returns how many values those have.
@@ -222,7 +222,7 @@ impl Coders {
             &mut Encoder,
             &mut Threads,
             Emit<'_>,
-        ) -> std::result::Result<(), keystep_core::history::CoderError>,
+        ) -> std::result::Result<(), keystep_core::codec::CoderError>,
     ) -> Result<u64> {
         let encoder =
             self.encoders.get_mut(stream).expect("it was made with its stream's first mesh");

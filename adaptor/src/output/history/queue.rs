@@ -5,7 +5,7 @@ use crate::Result;
 use crate::history::entries::Chunk;
 use crate::host::Worker;
 use crate::output::{Setting, disk_timed_out};
-use keystep_core::history::Knots;
+use keystep_core::codec::Knots;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst};
 use std::time::{Duration, Instant};

@@ -11,7 +11,7 @@ use crate::faults::Inbox;
 use crate::history::entries::Chunk;
 use crate::history::track::{FieldKey, RangeBound};
 use crate::output::{Borrowed, MessageLengths, Setting};
-use keystep_core::history::{RangeMeter, Sieve, ValueRange};
+use keystep_core::codec::{RangeMeter, Sieve, ValueRange};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 

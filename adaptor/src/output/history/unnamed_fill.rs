@@ -4,7 +4,7 @@
 //! between it and all other values. So has the dense side of a sharp interface, which is why the
 //! number must also look like a fill.
 
-use keystep_core::history::ValueRange;
+use keystep_core::codec::ValueRange;
 use keystep_core::reduce::least_widening;
 
 /// An end that stays is looked behind after 2, 4, 8 and so on steps, and then after every so many.

@@ -10,7 +10,7 @@ use crate::host::guard;
 use crate::logfile::{Batch, Writer};
 use crate::output::Setting;
 use crate::{ErrorKind, Result};
-use keystep_core::history::{pack, pack_exact};
+use keystep_core::codec::{pack, pack_exact};
 use std::collections::HashMap;
 use std::path::Path;
 

@@ -1,7 +1,7 @@
 //! Damaged input gives an error or some values, and never a panic or a huge allocation.
 
 use crate::flows::{Flow, pick, seeds};
-use keystep_core::history::{Clock, Target, pack_exact, unpack_exact};
+use keystep_core::codec::{Clock, Target, pack_exact, unpack_exact};
 use keystep_core::isa::Isa;
 use rand::prelude::*;
 use std::alloc::{GlobalAlloc, Layout, System};

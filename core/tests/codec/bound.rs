@@ -1,7 +1,7 @@
 //! Every value of every step comes back within the bound of that step's last try.
 
 use crate::flows::{Flow, pick, seeds};
-use keystep_core::history::{
+use keystep_core::codec::{
     Clock, Decoder, Encoder, Input, Knots, Region, Scale, Target, Threads, pack,
 };
 use keystep_core::mesh::{Array, CellBox, Scalar};

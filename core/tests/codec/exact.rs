@@ -1,6 +1,6 @@
 //! Arrays that must come back exactly.
 
-use keystep_core::history::{pack_exact, unpack_exact};
+use keystep_core::codec::{pack_exact, unpack_exact};
 use rand::prelude::*;
 
 #[test]

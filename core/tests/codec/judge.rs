@@ -1,6 +1,6 @@
 //! Whether a decoded value is within its bound. It shares nothing with the coder.
 
-use keystep_core::history::{Coding, Scale};
+use keystep_core::codec::{Coding, Scale};
 use keystep_core::mesh::Scalar;
 use num::{BigRational, Signed};
 

@@ -1,7 +1,7 @@
 //! Neither the CPU nor the number of threads shows in what is written or read.
 
 use crate::flows::{Flow, seeds};
-use keystep_core::history::{Encoder, Threads};
+use keystep_core::codec::{Encoder, Threads};
 use keystep_core::isa::Isa;
 
 #[test]

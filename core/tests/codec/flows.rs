@@ -1,7 +1,7 @@
 //! Makes up runs. A seed decides all that a test leaves open.
 
 use crate::chunk::{Chunk, Patch, Try};
-use keystep_core::history::{Coding, Scale};
+use keystep_core::codec::{Coding, Scale};
 use keystep_core::mesh::{CellBox, Scalar};
 use rand::prelude::*;
 use std::array::from_fn;

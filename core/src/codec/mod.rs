@@ -15,7 +15,7 @@
 //! order, so it gives the same bits on every CPU. `docs/history.md` has the method and the format.
 //!
 //! ```
-//! use keystep_core::history::*;
+//! use keystep_core::codec::*;
 //! use keystep_core::mesh::{Array, CellBox, Scalar};
 //!
 //! let region = Region::alone(CellBox::whole([3, 1, 1]), Scalar::F64);

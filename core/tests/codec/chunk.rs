@@ -1,7 +1,7 @@
 //! One chunk of a field: its tries, and their way through the encoder and the decoder.
 
 use crate::judge::Promise;
-use keystep_core::history::{
+use keystep_core::codec::{
     Clock, CoderError, Coding, Decoder, Encoder, Input, Knots, Region, Target, Threads, pack,
 };
 use keystep_core::isa::Isa;
