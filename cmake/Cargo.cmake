@@ -22,7 +22,7 @@ add_custom_target(keystep_cargo ALL
           ${KEYSTEP_CARGO} build --release --locked --features keystep-adaptor/bridge
   COMMAND ${CMAKE_COMMAND} -E copy_if_different ${built}/keystep
           ${CMAKE_RUNTIME_OUTPUT_DIRECTORY}/keystep
-  COMMAND ${CMAKE_COMMAND} -E copy_if_different ${built}/libkeystep_read.so
+  COMMAND ${CMAKE_COMMAND} -E copy_if_different ${built}/libkeystep_store.so
           ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/libkeystep_read.so
   ${copy_headers}
   BYPRODUCTS ${built}/libkeystep_adaptor.a ${generated}
@@ -39,4 +39,4 @@ target_include_directories(keystep_rust INTERFACE ${bridge_headers}
 target_link_libraries(keystep_rust INTERFACE Threads::Threads ${CMAKE_DL_LIBS} m)
 
 install(PROGRAMS ${built}/keystep DESTINATION bin)
-install(FILES ${built}/libkeystep_read.so DESTINATION lib)
+install(FILES ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/libkeystep_read.so DESTINATION lib)

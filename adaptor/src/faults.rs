@@ -1,16 +1,8 @@
 //! Where any thread of a rank reports faults, until the ranks next share them.
 
-use crate::host::locked;
-use serde::{Deserialize, Serialize};
+use keystep_store::panics::locked;
+use keystep_store::record::Fault;
 use std::sync::{Arc, Mutex};
-
-/// The first time that something of one kind went wrong. The record stores it as it is.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Fault {
-    pub kind: String,
-    pub cycle: i64,
-    pub message: String,
-}
 
 #[derive(Clone, Default)]
 pub(crate) struct Inbox(Arc<Mutex<Reported>>);

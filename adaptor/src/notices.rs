@@ -1,25 +1,15 @@
 //! What Keystep says on standard error. Besides its log, rank 0 prints a line at the start of a run
 //! and one at its end, which show in a job's output that it ran at all.
 
-use crate::config::Config;
-use crate::record::{Fault, ResponseInfo};
 use keystep_core::mesh::Layout;
 use keystep_core::reduce::Sites;
+use keystep_store::config::Config;
+use keystep_store::record::{Fault, ResponseInfo};
 use std::io::Write;
 use std::path::PathBuf;
 
 /// A config may have a thousand responses.
 const MOST_NAMED: usize = 8;
-
-/// Logs to standard error at the level in `KEYSTEP_LOG`. Later calls do nothing.
-pub fn start_logging() {
-    let level = env_logger::Env::new().filter_or("KEYSTEP_LOG", "warn");
-    let _ = env_logger::Builder::from_env(level)
-        .format(|out, line| {
-            writeln!(out, "keystep {}: {}", line.level().as_str().to_lowercase(), line.args())
-        })
-        .try_init();
-}
 
 /// `source` tells the channel, and `earlier_steps` are those of the run that this one resumes.
 pub(crate) fn start(

@@ -1,13 +1,13 @@
 //! One rank's way from a mesh to its sums.
 
-use crate::config::{Config, Frame};
 use crate::faults::Inbox;
-use crate::host::memory::no_memory;
 use crate::host::signals::Blocked;
-use crate::record::Laid;
-use crate::{ErrorKind, Result};
 use keystep_core::mesh::{Bounds, Demand, Fingerprint, Layout, Mesh, check_room};
 use keystep_core::reduce::{FillSearch, Plan, Quantity, Reducer, Response, Sites, Sums, Suspect};
+use keystep_store::config::{Config, Frame};
+use keystep_store::memory::no_memory;
+use keystep_store::record::Laid;
+use keystep_store::{ErrorKind, Result};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 

@@ -3,12 +3,12 @@
 mod common;
 
 use common::{row_of_patches, step};
-use keystep_adaptor::ErrorKind;
-use keystep_adaptor::config::ConfigText;
-use keystep_adaptor::history::{History, StoredMesh};
 use keystep_adaptor::run::{Alone, Run};
 use keystep_core::codec::{pack_exact, unpack_exact};
 use keystep_core::mesh::{Array, Role, Scalar};
+use keystep_store::ErrorKind;
+use keystep_store::config::ConfigText;
+use keystep_store::container::{History, StoredMesh};
 use rand::prelude::*;
 use serde_json::json;
 use std::fs;

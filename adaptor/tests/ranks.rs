@@ -3,13 +3,13 @@
 mod common;
 
 use common::{row_of_patches, step};
-use keystep_adaptor::Result;
-use keystep_adaptor::config::ConfigText;
-use keystep_adaptor::record::Record;
 use keystep_adaptor::run::{Channel, Input, Ranks, Run};
 use keystep_core::mesh::{Array, Role, Scalar};
 use keystep_core::reduce::merge_sums;
 use keystep_core::save::Stamp;
+use keystep_store::Result;
+use keystep_store::config::ConfigText;
+use keystep_store::record::Record;
 use serde_json::json;
 use std::fmt::Debug;
 use std::path::Path;

@@ -3,7 +3,7 @@
 mod common;
 
 use common::{row_of_patches, start, step};
-use keystep_adaptor::record::Record;
+use keystep_store::record::Record;
 use rand::prelude::*;
 use serde_json::json;
 use std::fs;
@@ -16,7 +16,7 @@ fn value(cycle: i64) -> f64 {
 
 /// Two launches, the second from an earlier checkpoint.
 fn write_run(directory: &Path) {
-    keystep_adaptor::start_logging();
+    keystep_store::start_logging();
     log::set_max_level(log::LevelFilter::Off);
     for cycles in [0..40, 33..60] {
         let responses =

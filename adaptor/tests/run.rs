@@ -1,7 +1,7 @@
 mod common;
 
 use common::{row_of_patches, start, step};
-use keystep_adaptor::record::Record;
+use keystep_store::record::Record;
 use serde_json::json;
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;

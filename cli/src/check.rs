@@ -1,6 +1,6 @@
 use crate::print;
 use anyhow::Result;
-use keystep_adaptor::config::ConfigText;
+use keystep_store::config::ConfigText;
 use std::io::Write;
 use std::path::Path;
 

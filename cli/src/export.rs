@@ -2,7 +2,7 @@
 
 use crate::print;
 use anyhow::{Context, Result};
-use keystep_adaptor::history::{Export, History};
+use keystep_store::container::{Export, History};
 use serde_json::json;
 use std::io::Write;
 use std::ops::RangeInclusive;

@@ -2,8 +2,8 @@
 
 use crate::print::{self, bytes, number};
 use anyhow::Result;
-use keystep_adaptor::config::{Bound, Scaled};
-use keystep_adaptor::history::{Account, FieldAccount, Gap, History, InForce, Spending};
+use keystep_store::config::{Bound, Scaled};
+use keystep_store::container::{Account, FieldAccount, Gap, History, InForce, Spending};
 use serde::Serialize;
 use std::io::{self, Write};
 use std::path::Path;

@@ -17,7 +17,7 @@ mod view;
 
 use anyhow::{Context, Result, ensure};
 use clap::{Parser, Subcommand};
-use keystep_adaptor::record::Record;
+use keystep_store::record::Record;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -99,7 +99,7 @@ fn run(Arguments { command, json }: Arguments, out: &mut impl Write) -> Result<(
 }
 
 fn main() -> ExitCode {
-    keystep_adaptor::start_logging();
+    keystep_store::start_logging();
     let mut out = BufWriter::new(print::UntilClosed(io::stdout().lock()));
     match run(Arguments::parse(), &mut out) {
         Ok(()) => ExitCode::SUCCESS,

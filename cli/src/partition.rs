@@ -4,9 +4,9 @@ use crate::partitions::{PartitionRow, mark_high_rss};
 use crate::print::{self, number};
 use crate::table::{self, Row, Series};
 use anyhow::{Result, ensure};
-use keystep_adaptor::config::{DetectorConfig, MOST_BUFFER};
 use keystep_core::fit::{Delta2, Partition};
 use keystep_core::save::{Events, ResponseSettings, Sample, Selector, Settings, When, rules};
+use keystep_store::config::{DetectorConfig, MOST_BUFFER};
 use serde::Serialize;
 use std::io::{self, Write};
 

@@ -1,7 +1,7 @@
 //! Partitions as `show` and `partition` give them.
 
-use keystep_adaptor::record::Record;
 use keystep_core::fit::{Line, Partition};
+use keystep_store::record::Record;
 use serde::Serialize;
 
 #[derive(Serialize)]

@@ -4,7 +4,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use std::io::{self, Write};
 use std::path::Path;
 
-pub use keystep_adaptor::text::bytes;
+pub use keystep_store::text::bytes;
 
 /// Ends the process quietly when the reader has had enough, as `head` has.
 pub struct UntilClosed<W>(pub W);

@@ -1,7 +1,7 @@
 //! `series` and `reconstruct`: a row for each step, a column for each series.
 
 use anyhow::{Result, ensure};
-use keystep_adaptor::record::{Record, ResponseInfo};
+use keystep_store::record::{Record, ResponseInfo};
 use std::io::Write;
 
 pub fn recorded(record: &Record, json: bool, out: &mut impl Write) -> Result<()> {

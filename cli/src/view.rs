@@ -2,8 +2,8 @@
 
 use crate::installation;
 use anyhow::{Context, Result, ensure};
-use keystep_adaptor::config::Transform;
-use keystep_adaptor::playback::Overview;
+use keystep_store::config::Transform;
+use keystep_store::playback::Overview;
 use serde_json::json;
 use std::ffi::OsString;
 use std::os::unix::process::CommandExt;

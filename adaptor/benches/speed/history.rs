@@ -4,7 +4,7 @@ use crate::Bench;
 use crate::memory::peak_bytes_added_by;
 use crate::meshes::Patches;
 use crate::timing::{median, row};
-use keystep_adaptor::history::History;
+use keystep_store::container::History;
 use serde_json::{Value, json};
 use std::hint::black_box;
 use std::path::Path;

@@ -10,7 +10,6 @@ mod meshes;
 mod real_meshes;
 mod timing;
 
-use keystep_adaptor::config::ConfigText;
 use keystep_adaptor::output::Snapshot;
 use keystep_adaptor::run::{Alone, Input, Outcome, Run};
 use keystep_core::fit::Delta2;
@@ -18,6 +17,7 @@ use keystep_core::mesh::{Layout, LocalLayout, Mesh};
 use keystep_core::save::{
     Events, Limits, ResponseSettings, Sample, Selector, Settings, Stamp, When, rules,
 };
+use keystep_store::config::ConfigText;
 use memory::resident_megabytes;
 use meshes::Patches;
 use serde_json::{Value, json};

@@ -2,11 +2,11 @@
 
 use super::ffi::{self, ArraySpec, PieceSpec, StepSpec, Text};
 use super::host_memory::HostMemory;
-use crate::config::Config;
-use crate::{ErrorKind, Result};
 use keystep_core::mesh::{
     Array, ArrayLayout, Geometry, Level, Mesh, Piece, Role, Scalar, Span, Traits,
 };
+use keystep_store::config::Config;
+use keystep_store::{ErrorKind, Result};
 
 /// VTK's files count the cells along an axis in 32 bits.
 const MOST_CELLS_AN_AXIS: i64 = i32::MAX as i64 - 1;

@@ -1,10 +1,10 @@
 //! The collectives that C++ lends to the run.
 
 use super::ffi;
-use crate::host::memory::{no_memory, try_filled};
 use crate::run::Ranks;
-use crate::{ErrorKind, Result};
 use cxx::UniquePtr;
+use keystep_store::memory::{no_memory, try_filled};
+use keystep_store::{ErrorKind, Result};
 
 /// Before gathering more bytes than this, the ranks make sure that all have room.
 const SURELY_ALLOCATED: usize = 1 << 20;

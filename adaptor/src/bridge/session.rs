@@ -3,13 +3,13 @@
 use super::borrow::borrow_mesh;
 use super::ffi;
 use super::host_memory::HostMemory;
-use crate::config::{ConfigText, OnSetupError};
-use crate::host::guard;
 use crate::run::{Channel, Input, Outcome, Run, SetupError};
-use crate::{Error, ErrorKind, Result};
 use cxx::UniquePtr;
 use keystep_core::mesh::Mesh;
 use keystep_core::save::Stamp;
+use keystep_store::config::{ConfigText, OnSetupError};
+use keystep_store::panics::guard;
+use keystep_store::{Error, ErrorKind, Result};
 use std::os::unix::ffi::OsStrExt;
 use std::time::{Duration, Instant};
 

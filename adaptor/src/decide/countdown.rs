@@ -1,9 +1,9 @@
 //! How far each step is from the end over which a budget of steps is spread.
 
-use crate::config::Config;
 use crate::faults::Inbox;
-use crate::{ErrorKind, Result};
 use keystep_core::save::Stamp;
+use keystep_store::config::Config;
+use keystep_store::{ErrorKind, Result};
 use std::sync::Arc;
 
 /// A solver's last step may overshoot its end time.

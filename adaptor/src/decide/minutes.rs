@@ -4,12 +4,13 @@
 //! cannot put it there, as a write and a store to a mapped file both hang with the disk. So the
 //! record's thread packs and writes it while the outputs take the step, and is done by the call's end.
 
-use crate::Result;
 use crate::faults::Inbox;
 use crate::host::Worker;
-use crate::record::entry::Entries;
-use crate::record::{Event, Keeper, Step, StepToPack};
+use crate::recording::{Keeper, StepToPack};
 use keystep_core::save::Events;
+use keystep_store::Result;
+use keystep_store::record::entry::Entries;
+use keystep_store::record::{Event, Step};
 use std::sync::Arc;
 use std::time::Duration;
 

@@ -16,14 +16,14 @@ pub(crate) use countdown::check_end;
 pub(crate) use intake::Intake;
 pub(crate) use minutes::Minutes;
 
-use crate::Result;
 use crate::faults::Inbox;
-use crate::host::guard;
-use crate::record::{Costs, Event, Resolutions, Saved, Step};
 use crate::reduction::Planned;
 use intake::Accepted;
 use keystep_core::reduce::Sums;
 use keystep_core::save::Stamp;
+use keystep_store::Result;
+use keystep_store::panics::guard;
+use keystep_store::record::{Costs, Event, Resolutions, Saved, Step};
 
 /// A step that all ranks could read.
 pub(crate) struct Offered<'a> {

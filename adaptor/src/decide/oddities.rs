@@ -1,8 +1,8 @@
 //! Tells of responses whose values are not what the user can have meant.
 
 use crate::faults::Inbox;
-use crate::record::ResponseInfo;
 use keystep_core::reduce::{Sites, Sums};
+use keystep_store::record::ResponseInfo;
 
 /// What one step has given for one response.
 pub(super) struct Reading<'a> {

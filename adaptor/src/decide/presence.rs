@@ -1,8 +1,8 @@
 //! Watches that the fields which are followed or saved stay on the pieces that had them.
 
-use crate::config::Config;
 use crate::faults::Inbox;
 use keystep_core::mesh::{self, FieldWatch, Layout};
+use keystep_store::config::Config;
 use std::sync::Arc;
 
 pub(super) struct Presence {

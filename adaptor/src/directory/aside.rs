@@ -1,7 +1,7 @@
 //! Moves output that a restart or a rerun replaces into `set-aside/NNNN/`.
 
-use super::{Directory, disk, names};
-use crate::{ErrorKind, Result};
+use super::Directory;
+use keystep_store::{ErrorKind, Result, all_formats, disk, names};
 use serde::{Deserialize, Serialize};
 use std::path::{Component, Path, PathBuf};
 
@@ -9,11 +9,6 @@ use std::path::{Component, Path, PathBuf};
 struct Move {
     into: PathBuf,
     entries: Vec<PathBuf>,
-}
-
-/// Whether a rerun was killed while it moved the earlier run. What is left of that is no run.
-pub fn is_being_set_aside(root: &Path) -> Result<bool> {
-    disk::exists(&root.join(names::MOVING))
 }
 
 impl Directory {
@@ -108,7 +103,7 @@ fn find_own_files(step: &Path, prefix: &str, files: &mut Vec<String>) -> Result<
     let mut are_all_own = true;
     for name in disk::list(&step.join(prefix))? {
         let path = [prefix, &name].concat();
-        if !names::is_step_file(&path) {
+        if !all_formats::is_step_file(&path) {
             are_all_own = false;
         } else if is_folder(step, &path)? {
             are_all_own &= find_own_files(step, &(path + "/"), files)?;

@@ -4,9 +4,8 @@
 //! description reaches all nodes there. Where neither does, a run notices the newer launch instead.
 //! On SMB the two are one kind of lock, and conflict even on one open file, so a run holds just one.
 
-use super::{disk, names};
 use crate::host::Process;
-use crate::{Error, ErrorKind, Result};
+use keystep_store::{Error, ErrorKind, Result, disk, names};
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;

@@ -1,26 +1,19 @@
-//! The output directory: the only code that makes, publishes, moves or lists files.
+//! The output directory: the only code in the job that makes, publishes, moves or lists files.
 //!
 //! Rank 0 claims a [`Directory`], and alone changes what a reader sees. Every rank has a
 //! [`LaunchSite`], where it writes into a [`StagedStep`] that rank 0 later publishes by one rename.
-//! `names` says which files are Keystep's, `aside` moves earlier ones away, and every call goes
-//! through `disk`. An [`ExportFolder`] takes steps of a history, and `usage` adds up the bytes.
+//! `lock` keeps a second run out, and `aside` moves earlier output away.
 
 mod aside;
-pub mod disk;
-mod export;
 mod lock;
-pub mod names;
 mod site;
 mod staged;
-mod usage;
 
-pub use aside::is_being_set_aside;
-pub use export::ExportFolder;
 pub use site::{LaunchSite, Standing};
 pub use staged::StagedStep;
-pub use usage::DiskUsage;
 
-use crate::{Error, ErrorKind, Result};
+use keystep_store::{Error, ErrorKind, Result};
+use keystep_store::{disk, names};
 use lock::Lock;
 use std::fs::{self, File};
 use std::io::{self, Write};

@@ -1,7 +1,7 @@
 //! What every rank knows of the directory: where it is, and which launch of which run this is.
 
-use super::{StagedStep, disk, names};
-use crate::{Error, ErrorKind, Result};
+use super::StagedStep;
+use keystep_store::{Error, ErrorKind, Result, disk, names};
 use serde::{Deserialize, Serialize};
 use std::ffi::OsString;
 use std::fs::File;

@@ -1,7 +1,7 @@
 //! The folder in which all ranks write one step, where no reader looks.
 
-use super::{LaunchSite, disk, names};
-use crate::{Error, ErrorKind, Result};
+use super::LaunchSite;
+use keystep_store::{Error, ErrorKind, Result, disk, names};
 use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::{self, Write};

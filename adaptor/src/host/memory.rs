@@ -1,9 +1,7 @@
 //! How much of the host's memory Keystep may take, and what it does when there is none.
 
 use super::free_memory::System;
-use crate::config::Config;
-use crate::{Error, ErrorKind, Result};
-use keystep_core::mesh::TryGrow;
+use keystep_store::config::Config;
 use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit};
 
 /// Leaves most of what is free to a solver whose mesh still grows.
@@ -79,16 +77,4 @@ fn share_of_addresses() -> Option<u64> {
 fn share_under(resource: Resource, used: &str) -> Option<u64> {
     let (limit, _) = getrlimit(resource).ok().filter(|&(soft, _)| soft != RLIM_INFINITY)?;
     Some(limit.saturating_sub(System::this().used_by_process(used).unwrap_or(0)) / SHARE_OF_FREE)
-}
-
-/// `what` continues "there is not enough memory for".
-pub fn no_memory(what: &str) -> Error {
-    ErrorKind::Memory.error(format!("there is not enough memory for {what}"))
-}
-
-/// For a list that grows with the mesh or the config: the lack of memory must not abort the solver.
-pub fn try_filled<T: Clone>(length: usize, value: T, what: &str) -> Result<Vec<T>> {
-    let mut list = Vec::new();
-    list.try_resize(length, value).map_err(|_| no_memory(what))?;
-    Ok(list)
 }

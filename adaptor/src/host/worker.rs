@@ -4,9 +4,9 @@
 //! solver.
 
 use super::signals::Blocked;
-use super::{guard, locked};
 use crate::faults::Inbox;
-use crate::{ErrorKind, Result};
+use keystep_store::panics::{guard, locked};
+use keystep_store::{ErrorKind, Result};
 use std::sync::{Arc, Condvar, Mutex, PoisonError, mpsc};
 use std::time::Duration;
 

@@ -1,10 +1,10 @@
 //! `memory_mb`: one allowance for all that a rank's outputs hold.
 
 use super::Borrowed;
-use crate::config::Config;
-use crate::host::memory::no_memory;
-use crate::{ErrorKind, Result};
 use keystep_core::mesh::check_room;
+use keystep_store::config::Config;
+use keystep_store::memory::no_memory;
+use keystep_store::{ErrorKind, Result};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 

@@ -10,14 +10,15 @@ pub(crate) use budget::Budget;
 pub use key_steps::Snapshot;
 pub(crate) use outputs::Outputs;
 
-use crate::config::{AxisName, Config};
 use crate::decide::Taken;
 use crate::directory::LaunchSite;
 use crate::faults::Inbox;
-use crate::record::{Keeper, Saved};
+use crate::recording::Keeper;
 use crate::timing::Stopwatch;
-use crate::{Error, ErrorKind, Result};
 use keystep_core::mesh::{Layout, Mesh};
+use keystep_store::config::{AxisName, Config};
+use keystep_store::record::Saved;
+use keystep_store::{Error, ErrorKind, Result};
 use std::sync::Arc;
 use std::time::Duration;
 

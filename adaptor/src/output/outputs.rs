@@ -2,7 +2,7 @@
 
 use super::{Account, MessageLengths, Numbers, Output, Round};
 use crate::faults::Inbox;
-use crate::host::guard;
+use keystep_store::panics::guard;
 use std::ops::Range;
 
 pub(crate) struct Outputs {

@@ -1,11 +1,11 @@
 //! Holds a restart's config and mesh against those of the run that it resumes.
 
-use crate::config::{AxisName, Config, Frame};
 use crate::faults::Inbox;
-use crate::record::{ResponseInfo, StoredRun};
-use crate::{ErrorKind, Result};
 use keystep_core::mesh::Bounds;
 use keystep_core::reduce::{Blocks, Sites};
+use keystep_store::config::{AxisName, Config, Frame};
+use keystep_store::record::{ResponseInfo, StoredRun};
+use keystep_store::{ErrorKind, Result};
 use serde_json::{Map, Value, json};
 
 const MOST_DIFFERENCES: usize = 8;

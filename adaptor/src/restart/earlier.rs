@@ -1,12 +1,12 @@
 //! Reads the run that is in a directory, and tells a restart of it from a rerun.
 
-use crate::Result;
 use crate::directory::Directory;
 use crate::faults::Inbox;
-use crate::host::memory::try_filled;
-use crate::record::entry::Entries;
-use crate::record::{Event, Item, Ledger, ResponseInfo, Saved, StoredRun, drop_vanished};
 use keystep_core::save::{Axis, Stamp};
+use keystep_store::Result;
+use keystep_store::memory::try_filled;
+use keystep_store::record::entry::Entries;
+use keystep_store::record::{Event, Item, Ledger, ResponseInfo, Saved, StoredRun, drop_vanished};
 use std::path::Path;
 
 /// A rerun's first time step may differ a little, so its start need only lie among these.

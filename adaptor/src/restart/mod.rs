@@ -9,18 +9,18 @@ mod earlier;
 mod own_files;
 mod replay;
 
-use crate::config::{AxisName, Config, Frame};
 use crate::decide::{Chooser, Intake, check_end};
-use crate::directory::{Directory, LaunchSite, names};
+use crate::directory::{Directory, LaunchSite};
 use crate::faults::Inbox;
-use crate::logfile::Writer;
-use crate::record::entry::Entries;
-use crate::record::{FORMAT, Keeper, Launch, Method, Recorder, ResponseInfo, Saved, StoredRun};
-use crate::record::{index, run_file};
+use crate::recording::{Keeper, Recorder, write_indexes, write_run_file};
 use crate::reduction::Placement;
-use crate::{ErrorKind, Result};
 use earlier::{Earlier, Resumed};
 use keystep_core::save::{Axis, Clock, Stamp};
+use keystep_store::config::{AxisName, Config, Frame};
+use keystep_store::logfile::Writer;
+use keystep_store::record::entry::Entries;
+use keystep_store::record::{FORMAT, Launch, Method, ResponseInfo, Saved, StoredRun};
+use keystep_store::{ErrorKind, Result, names};
 use std::sync::Arc;
 
 pub(crate) struct Beginning {
@@ -115,7 +115,7 @@ impl Beginning {
             intake.resume_after(resumed.steps, resumed.last_stamp);
             let saved = &resumed.ledger.saved;
             if self.config.has_key_steps() || !saved.is_empty() {
-                index::write(&self.directory, saved, self.clock.axis().into(), faults)?;
+                write_indexes(&self.directory, saved, self.clock.axis().into(), faults)?;
             }
         }
         // The description comes last: until it is there, this launch supersedes nothing.
@@ -124,7 +124,7 @@ impl Beginning {
         if let Some(resumed) = &resumed {
             self.directory.set_aside(own_files::superseded(&self.stored, resumed)?)?;
         }
-        run_file::write(&self.directory, faults)?;
+        write_run_file(&self.directory, faults)?;
         self.directory.clear_leftovers()?;
         site.prepare_staging()?;
 

@@ -1,10 +1,9 @@
 //! Tells the files of the run in a directory from the user's, and from any other run's.
 
 use super::earlier::Resumed;
-use crate::config::Config;
-use crate::directory::{disk, names};
-use crate::record::{Manifest, Saved, StoredRun, index, run_file};
-use crate::{ErrorKind, Result};
+use keystep_store::config::Config;
+use keystep_store::record::{Manifest, Saved, StoredRun, index, run_file};
+use keystep_store::{ErrorKind, Result, disk, names};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 

@@ -2,11 +2,11 @@
 
 use super::earlier::Resumed;
 use crate::decide::Chooser;
-use crate::logfile::Writer;
-use crate::record::entry::Entries;
-use crate::record::{Event, Item, StoredRun, ValueReader};
-use crate::{ErrorKind, Result};
 use keystep_core::save::{Axis, Past};
+use keystep_store::logfile::Writer;
+use keystep_store::record::entry::Entries;
+use keystep_store::record::{Event, Item, StoredRun, ValueReader};
+use keystep_store::{ErrorKind, Result};
 
 /// Entries go to the log once so many bytes of them wait.
 const BATCH_BYTES: usize = 1 << 20;

@@ -2,10 +2,10 @@
 
 use super::Ranks;
 use super::ranks::{agree, hear_first};
-use crate::Result;
-use crate::config::Config;
-use crate::host::guard;
 use keystep_core::mesh::{Layout, Mesh};
+use keystep_store::config::Config;
+use keystep_store::panics::guard;
+use keystep_store::{Result, all_formats};
 
 /// Collective.
 pub(super) fn check(
@@ -14,7 +14,10 @@ pub(super) fn check(
     mesh: &Mesh<'_>,
     layout: &Layout,
 ) -> Result<()> {
-    let own = agree(ranks, guard(|| config.output.format.get().check(mesh, layout, config)))?;
+    let own = agree(
+        ranks,
+        guard(|| all_formats::named(config.output.format).check(mesh, layout, config)),
+    )?;
     let first = hear_first(ranks, own.as_ref().map(|(digest, _)| digest))?.map(|(_, first)| first);
     let mismatch = own.filter(|&(digest, _)| Some(digest) != first).map(|(_, error)| error);
     agree(ranks, mismatch.map_or(Ok(()), Err))

@@ -2,10 +2,10 @@
 
 use super::Ranks;
 use super::ranks::unite;
-use crate::config::Config;
 use crate::faults::Inbox;
-use crate::text::quoted;
-use crate::{Error, ErrorKind, Result};
+use keystep_store::config::Config;
+use keystep_store::text::quoted;
+use keystep_store::{Error, ErrorKind, Result};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 

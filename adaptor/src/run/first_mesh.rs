@@ -3,13 +3,13 @@
 use super::ranks::{agree, unite};
 use super::regrid::exchange_outlines;
 use super::{Input, Ranks};
-use crate::config::{Config, ResponseConfig};
 use crate::faults::Inbox;
-use crate::host::guard;
-use crate::text::quoted;
 use crate::timing::Stopwatch;
-use crate::{Error, ErrorKind, Result};
 use keystep_core::mesh::{Layout, Mesh, Role};
+use keystep_store::config::{Config, ResponseConfig};
+use keystep_store::panics::guard;
+use keystep_store::text::quoted;
+use keystep_store::{Error, ErrorKind, Result};
 use serde::{Deserialize, Serialize};
 
 pub(super) struct FirstMesh<'a> {

@@ -24,17 +24,18 @@ pub use channel::Channel;
 pub use ranks::{Alone, Ranks};
 pub use setup::SetupError;
 
-use crate::config::{Config, ConfigText};
 use crate::directory::Directory;
-use crate::faults::{Fault, Inbox};
+use crate::faults::Inbox;
 use crate::host::signals::Blocked;
 use crate::host::{Process, memory};
-use crate::record::Event;
+use crate::notices;
 use crate::timing::Phase;
-use crate::{Error, Result, notices};
 use farewell::Farewell;
 use keystep_core::mesh::Mesh;
 use keystep_core::save::Stamp;
+use keystep_store::config::{Config, ConfigText};
+use keystep_store::record::{Event, Fault};
+use keystep_store::{Error, Result};
 use live::{Ending, Live};
 use std::ops::ControlFlow::{Break, Continue};
 use std::sync::Arc;
@@ -88,7 +89,7 @@ struct Waiting {
 /// A method that takes `&mut self` is collective, unless it says otherwise.
 ///
 /// ```
-/// use keystep_adaptor::config::ConfigText;
+/// use keystep_store::config::ConfigText;
 /// use keystep_adaptor::run::{Alone, Run};
 ///
 /// let text = ConfigText::new("my.json", br#"{"responses": [{"feld": "p"}]}"#);
@@ -116,7 +117,7 @@ impl Run {
     ) -> std::result::Result<Self, SetupError> {
         let _signals = Blocked::from_writing();
         let start = Instant::now();
-        crate::start_logging();
+        keystep_store::start_logging();
         let (config, directory) = setup::open(&*ranks, text)?;
         let memory_budget = memory::budget(&config, ranks.rank(), 1);
         Ok(Self {

@@ -3,9 +3,10 @@
 //! The patterns reduce and broadcast, so what a rank sends and hears ignores the number of ranks.
 //! Ranks mostly have nothing to say, or all the same, so they speak one at a time: see [`hear_first`].
 
-use crate::faults::{Fault, Inbox};
-use crate::{ErrorKind, Result};
+use crate::faults::Inbox;
 use keystep_core::reduce::Sums;
+use keystep_store::record::Fault;
+use keystep_store::{ErrorKind, Result};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use twox_hash::XxHash3_64;

@@ -1,9 +1,9 @@
 //! Tells every rank of all ranks' pieces, at the first step and whenever one has changed.
 
 use super::Ranks;
-use crate::Result;
-use crate::host::guard;
 use keystep_core::mesh::{Demand, Fingerprint, Layout, LocalLayout, Mesh, Outlines};
+use keystep_store::Result;
+use keystep_store::panics::guard;
 
 /// For a first mesh. A rank that cannot read its own takes part with no pieces.
 pub(super) fn exchange_outlines(

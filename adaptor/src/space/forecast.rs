@@ -3,7 +3,7 @@
 use super::gauge::Room;
 use super::growth::Rate;
 use super::horizon::Ahead;
-use crate::text::bytes;
+use keystep_store::text::bytes;
 
 /// Rates waver, so a warning waits until this much more is needed than is free. A run that is
 /// short by less gets there as the disk fills.

@@ -1,9 +1,9 @@
 //! The free room on the run's disk. A thread of its own asks for it, as that call can hang.
 
-use crate::Result;
-use crate::directory::disk;
 use crate::faults::Inbox;
-use crate::host::{Worker, locked};
+use crate::host::Worker;
+use keystep_store::panics::locked;
+use keystep_store::{Result, disk};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};

@@ -1,7 +1,7 @@
 //! How many steps a run has yet to take.
 
-use crate::config::RunEnd;
 use keystep_core::save::Stamp;
+use keystep_store::config::RunEnd;
 
 /// A time step that grows by more than this factor, while the steps double, has not settled.
 const MOST_GROWTH: f64 = 1.25;

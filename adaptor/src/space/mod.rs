@@ -9,16 +9,17 @@ mod gauge;
 mod growth;
 mod horizon;
 
-use crate::Result;
-use crate::config::Config;
 use crate::decide::Taken;
 use crate::faults::Inbox;
 use crate::output::{Account, Setting};
-use crate::record::{Keeper, Saved};
+use crate::recording::Keeper;
 use forecast::{Forecast, size};
 use gauge::{Gauge, Spent};
 use growth::Growth;
 use horizon::{Ahead, Horizon};
+use keystep_store::Result;
+use keystep_store::config::Config;
+use keystep_store::record::Saved;
 use std::sync::Arc;
 
 /// A solver's first steps are often its most violent, and a history's first chunk has the mesh.

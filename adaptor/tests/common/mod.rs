@@ -1,9 +1,9 @@
 #![allow(dead_code)]
 
-use keystep_adaptor::config::ConfigText;
 use keystep_adaptor::run::{Alone, Input, Outcome, Run};
 use keystep_core::mesh::{Array, Geometry, Level, Mesh, Piece, Role, Scalar};
 use keystep_core::save::Stamp;
+use keystep_store::config::ConfigText;
 use serde_json::{Value, json};
 use std::path::Path;
 

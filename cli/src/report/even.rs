@@ -4,8 +4,8 @@ use super::partitions_of;
 use crate::tune::pilot::Pilot;
 use crate::tune::summary::Errors;
 use anyhow::Result;
-use keystep_adaptor::record::Record;
 use keystep_core::tune::{EvenLines, Recording, Trial, replay};
+use keystep_store::record::Record;
 use serde::Serialize;
 
 #[derive(Serialize)]

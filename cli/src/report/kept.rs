@@ -2,8 +2,8 @@
 
 use crate::history::Words;
 use crate::print;
-use keystep_adaptor::history::Account;
-use keystep_adaptor::record::Record;
+use keystep_store::container::Account;
+use keystep_store::record::Record;
 use serde::Serialize;
 use std::collections::BTreeMap;
 

@@ -4,8 +4,8 @@ use super::partitions_of;
 use super::timeline::Cause;
 use super::trace::{Columns, Noise, Trace};
 use anyhow::Result;
-use keystep_adaptor::record::{Record, ResponseInfo};
 use keystep_core::reduce::Sites;
+use keystep_store::record::{Record, ResponseInfo};
 use serde::Serialize;
 use std::collections::BTreeSet;
 

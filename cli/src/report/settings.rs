@@ -1,9 +1,9 @@
 //! The settings that the run had, for the head of the page.
 
-use keystep_adaptor::config::{Delta2Config, QuantityConfig, ResponseConfig};
-use keystep_adaptor::record::Record;
 use keystep_core::fit::Delta2;
 use keystep_core::save::Steered;
+use keystep_store::config::{Delta2Config, QuantityConfig, ResponseConfig};
+use keystep_store::record::Record;
 use serde::Serialize;
 use serde_json::Value;
 

@@ -5,10 +5,10 @@ use super::trace::{Columns, Noise, Trace};
 use crate::tune::grid::{Grid, under_rule};
 use crate::tune::pilot::Pilot;
 use anyhow::Result;
-use keystep_adaptor::config::Delta2Config;
-use keystep_adaptor::record::Record;
 use keystep_core::save::rules;
 use keystep_core::tune::{Trial, replay};
+use keystep_store::config::Delta2Config;
+use keystep_store::record::Record;
 use serde::Serialize;
 
 const MOST_SWEEPS: usize = 4;

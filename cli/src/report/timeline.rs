@@ -1,8 +1,8 @@
 //! The saved steps: when, why, and what was lost on the way to each.
 
 use crate::show::SavedRow;
-use keystep_adaptor::record::{Record, Saved};
 use keystep_core::tune::even_steps;
+use keystep_store::record::{Record, Saved};
 use serde::Serialize;
 use std::collections::BTreeMap;
 

@@ -2,8 +2,8 @@
 
 use anyhow::Result;
 use base64::prelude::{BASE64_STANDARD, Engine};
-use keystep_adaptor::record::Record;
 use keystep_core::fit::{Partition, Resolution};
+use keystep_store::record::Record;
 use serde::Serialize;
 use std::ops::Range;
 

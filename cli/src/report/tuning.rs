@@ -10,8 +10,8 @@ use crate::tune::pilot::Pilot;
 use crate::tune::search::Tried;
 use crate::tune::summary::SettingRow;
 use anyhow::Result;
-use keystep_adaptor::config::Config;
-use keystep_adaptor::record::{Record, ResponseInfo};
+use keystep_store::config::Config;
+use keystep_store::record::{Record, ResponseInfo};
 use serde::Serialize;
 use serde_json::Value;
 

@@ -83,7 +83,7 @@ fn decode(bytes: Vec<u8>) -> Result<String> {
     if let Some((_, advice)) = NOT_TEXT.iter().find(|(start, _)| bytes.starts_with(start)) {
         bail!(*advice);
     }
-    let text = keystep_adaptor::text::decode(&bytes);
+    let text = keystep_store::text::decode(&bytes);
     ensure!(!text.trim().is_empty(), "it is empty");
     // Tabs, line ends, padding and colour codes lie outside this range.
     let controls = text.bytes().take(4096).filter(|byte| matches!(byte, 1..=8 | 14..=25)).count();

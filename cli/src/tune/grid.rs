@@ -1,9 +1,9 @@
 //! The settings of `alpha` and `delta2` to try, and the configs that have them.
 
-use keystep_adaptor::config::{Config, Delta2Config, RuleConfig, WhenName};
 use keystep_core::fit::Delta2;
 use keystep_core::save::{Rule, rules};
 use keystep_core::tune::{ALPHAS, DELTA2_SHARES, scaled_delta2};
+use keystep_store::config::{Config, Delta2Config, RuleConfig, WhenName};
 
 pub struct Grid {
     pub alphas: Vec<f64>,

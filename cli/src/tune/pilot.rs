@@ -4,10 +4,10 @@ use crate::print;
 use crate::table::{Row, Series};
 use anyhow::{Result, ensure};
 use indicatif::ProgressBar;
-use keystep_adaptor::config::{Config, ConfigText};
-use keystep_adaptor::record::{Record, ResponseInfo};
 use keystep_core::save::{Reason, Sample, Settings};
 use keystep_core::tune::{Prediction, Recording, Trial, replay, widest_ranges};
+use keystep_store::config::{Config, ConfigText};
+use keystep_store::record::{Record, ResponseInfo};
 
 enum Source<'a> {
     /// The series are the record's that are replayed.

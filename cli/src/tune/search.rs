@@ -3,11 +3,11 @@
 use super::grid::{Grid, breakpoint_rule, under_rule};
 use super::pilot::Pilot;
 use anyhow::{Result, bail};
-use keystep_adaptor::config::Config;
 use keystep_core::save::{Rule, rules};
 use keystep_core::tune::{
     Prediction, Recording, Trial, least_rss_within, least_tolerances, replay,
 };
+use keystep_store::config::Config;
 
 #[derive(Clone)]
 pub struct Tried {

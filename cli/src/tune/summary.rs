@@ -3,8 +3,8 @@
 use super::grid::has_one_quantity;
 use super::pilot::Pilot;
 use super::search::{Findings, Tried};
-use keystep_adaptor::config::{Delta2Config, RuleConfig};
 use keystep_core::tune::{Prediction, Recording};
+use keystep_store::config::{Delta2Config, RuleConfig};
 use serde::Serialize;
 
 #[derive(Serialize)]

@@ -4,8 +4,8 @@ use super::grid::Grid;
 use super::summary::{Errors, ResponseRow, SettingRow, Summary};
 use crate::print::{self, number};
 use anyhow::Result;
-use keystep_adaptor::config::Delta2Config;
 use keystep_core::fit::Delta2;
+use keystep_store::config::Delta2Config;
 use std::io::{self, Write};
 
 pub fn print(summary: &Summary<'_>, grid: &Grid, out: &mut impl Write) -> Result<()> {

@@ -1,4 +1,4 @@
-"""Puts questions to libkeystep_read, which `reader/src/question.rs` lists."""
+"""Puts questions to libkeystep_read, which `store/src/abi/question.rs` lists."""
 
 import contextlib
 import ctypes

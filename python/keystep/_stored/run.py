@@ -20,7 +20,7 @@ _POINTS = "points"
 
 @dataclass(frozen=True)
 class ListedStep:
-    """As in `adaptor/src/playback.rs`."""
+    """As in `store/src/playback.rs`."""
 
     step: int
     cycle: int

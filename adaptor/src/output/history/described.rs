@@ -2,12 +2,12 @@
 
 use super::footings::Footings;
 use super::ranges::{Ranges, fill_of};
-use crate::config::{Bound, Config};
-use crate::history::plan::{FieldPlan, GeometryPlan, MeshPlan, PiecePlan, Stream};
-use crate::history::track::FieldKey;
 use crate::output::Borrowed;
 use keystep_core::codec::{Coding, Encoder, Region};
 use keystep_core::mesh::{Array, Field, Layout, Mesh, Role, Scalar};
+use keystep_store::config::{Bound, Config};
+use keystep_store::container::plan::{FieldPlan, GeometryPlan, MeshPlan, PiecePlan, Stream};
+use keystep_store::container::track::FieldKey;
 use std::hash::{Hash, Hasher};
 use std::iter::repeat_n;
 use std::sync::Arc;

@@ -2,10 +2,10 @@
 
 use super::described::{Described, Slot};
 use super::queue::{Job, Queue};
-use crate::Result;
-use crate::history::entries::{Event, append};
 use crate::output::Borrowed;
 use keystep_core::mesh::{Array, CellBox, Scalar, TryGrow};
+use keystep_store::Result;
+use keystep_store::container::entries::{Event, append};
 use std::collections::{BTreeSet, HashMap};
 use twox_hash::XxHash3_128;
 

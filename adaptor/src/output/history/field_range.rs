@@ -1,10 +1,10 @@
 //! One field's range through the steps, the bound that it gives, and the faults that it shows.
 
 use super::unnamed_fill::{FillWatch, Suspect};
-use crate::config::{Bound, Scaled};
 use crate::faults::Inbox;
-use crate::history::track::{FieldKey, RangeBound};
 use keystep_core::codec::ValueRange;
+use keystep_store::config::{Bound, Scaled};
+use keystep_store::container::track::{FieldKey, RangeBound};
 
 /// An `of_range` bound that is so many times what `of_step` would be is a fault, once it has been
 /// for so many steps in a row. A standing wave passes through zero in fewer.

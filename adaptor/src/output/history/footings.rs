@@ -2,10 +2,10 @@
 //!
 //! Any place keeps the bound. A good one finds the same tiles again, and cuts few of them in two.
 
-use crate::history::plan::Footing;
 use crate::output::Borrowed;
 use keystep_core::codec::{USUAL_EDGE, edge_for};
 use keystep_core::mesh::{Kind, Outline};
+use keystep_store::container::plan::Footing;
 use std::array::from_fn;
 use std::collections::HashMap;
 

@@ -21,19 +21,18 @@ use super::budget::Lease;
 use super::{
     Account, Borrowed, Budget, Chosen, Load, MessageLengths, Numbers, Output, Round, Setting,
 };
-use crate::config::{Config, HistoryConfig};
 use crate::decide::Taken;
-use crate::directory::names;
 use crate::faults::Inbox;
-use crate::history::RankFile;
-use crate::host::guard;
 use crate::host::signals::Blocked;
 use crate::timing::{Phase, Stopwatch};
-use crate::{Error, ErrorKind, Result};
 use described::Described;
 use footings::Footings;
 use keystep_core::codec::Threads;
 use keystep_core::mesh::{FieldWatch, Presence};
+use keystep_store::config::{Config, HistoryConfig};
+use keystep_store::container::RankFile;
+use keystep_store::panics::guard;
+use keystep_store::{Error, ErrorKind, Result, names};
 use open_chunk::{Coders, Incoming, OpenChunk};
 use queue::Queue;
 use ranges::Ranges;
@@ -218,7 +217,7 @@ fn bytes_for(described: &Described) -> usize {
 fn resume_ranges(ranges: &mut Ranges, Setting { site, first_step, .. }: &Setting) {
     let files = names::history_files(&site.run, site.launch.saturating_sub(1), 0);
     let Ok(earlier) = RankFile::open(site.root(), &files) else { return };
-    let stays = |chunk: &&crate::history::entries::Chunk| {
+    let stays = |chunk: &&keystep_store::container::entries::Chunk| {
         chunk.first_step.saturating_add(chunk.steps.into()) <= first_step + 1
     };
     if let Some(chunk) = earlier.chunks.iter().rfind(stays) {

@@ -5,14 +5,14 @@ use super::exact_arrays::ExactArrays;
 use super::queue::{Job, Queue};
 use super::ranges::Ranges;
 use super::tracks::OpenTracks;
-use crate::Result;
-use crate::config::Config;
 use crate::decide::Taken;
-use crate::history::entries::{Chunk, Event, StreamEntries, append};
-use crate::history::plan::{MeshPlan, Stream};
 use crate::output::Borrowed;
 use keystep_core::codec::{Clock, Encoder, Input, Threads};
 use keystep_core::save::Stamp;
+use keystep_store::Result;
+use keystep_store::config::Config;
+use keystep_store::container::entries::{Chunk, Event, StreamEntries, append};
+use keystep_store::container::plan::{MeshPlan, Stream};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 

@@ -1,11 +1,11 @@
 //! What waits for the thread that packs and writes this rank's history.
 
 use super::writer::FileWriter;
-use crate::Result;
-use crate::history::entries::Chunk;
 use crate::host::Worker;
 use crate::output::{Setting, disk_timed_out};
 use keystep_core::codec::Knots;
+use keystep_store::Result;
+use keystep_store::container::entries::Chunk;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst};
 use std::time::{Duration, Instant};
@@ -157,7 +157,7 @@ impl Queue {
         if self.is_stalled { Err(self.timed_out()) } else { Ok(()) }
     }
 
-    fn timed_out(&self) -> crate::Error {
+    fn timed_out(&self) -> keystep_store::Error {
         disk_timed_out(self.timeout)
     }
 }

@@ -5,13 +5,13 @@
 
 use super::described::Described;
 use super::field_range::{FieldRange, Measured};
-use crate::Result;
-use crate::config::Config;
 use crate::faults::Inbox;
-use crate::history::entries::Chunk;
-use crate::history::track::{FieldKey, RangeBound};
 use crate::output::{Borrowed, MessageLengths, Setting};
 use keystep_core::codec::{RangeMeter, Sieve, ValueRange};
+use keystep_store::Result;
+use keystep_store::config::Config;
+use keystep_store::container::entries::Chunk;
+use keystep_store::container::track::{FieldKey, RangeBound};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -119,7 +119,7 @@ impl Ranges {
                             sieve,
                         )?);
                     }
-                    Ok::<_, crate::Error>(found)
+                    Ok::<_, keystep_store::Error>(found)
                 };
                 field.own.range = measure(ValueRange::ALL)?;
                 if let Some(ends) = field.range.fill_watch.ends_to_look_behind() {

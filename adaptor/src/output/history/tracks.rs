@@ -2,8 +2,8 @@
 
 use super::described::Described;
 use super::ranges::{Ranges, fill_of};
-use crate::config::Config;
-use crate::history::track::{BoundTrack, FieldKey, RangeBound};
+use keystep_store::config::Config;
+use keystep_store::container::track::{BoundTrack, FieldKey, RangeBound};
 use std::collections::BTreeMap;
 
 #[derive(Default)]

@@ -2,15 +2,17 @@
 
 use super::queue::Job;
 use super::report_loss;
-use crate::directory::names::{self, HistoryFiles};
-use crate::directory::{LaunchSite, disk};
+use crate::directory::LaunchSite;
 use crate::faults::Inbox;
-use crate::history::entries::{BLOB, Blob, BlobPiece, CHUNK, Chunk, EVENTS, KNOTS, append};
-use crate::host::guard;
-use crate::logfile::{Batch, Writer};
 use crate::output::Setting;
-use crate::{ErrorKind, Result};
 use keystep_core::codec::{pack, pack_exact};
+use keystep_store::container::entries::{
+    BLOB, Blob, BlobPiece, CHUNK, Chunk, EVENTS, KNOTS, append,
+};
+use keystep_store::logfile::{Batch, Writer};
+use keystep_store::names::{self, HistoryFiles};
+use keystep_store::panics::guard;
+use keystep_store::{ErrorKind, Result, disk};
 use std::collections::HashMap;
 use std::path::Path;
 

@@ -1,13 +1,13 @@
 //! Makes one step of the shares that all ranks have written: on rank 0, on the publisher's thread.
 
-use crate::Result;
-use crate::config::Config;
 use crate::directory::StagedStep;
 use crate::faults::Inbox;
-use crate::format::Sink;
-use crate::host::guard;
-use crate::record::Saved;
 use keystep_core::mesh::TryGrow;
+use keystep_store::config::Config;
+use keystep_store::format::Sink;
+use keystep_store::panics::guard;
+use keystep_store::record::Saved;
+use keystep_store::{Result, all_formats};
 use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
@@ -57,7 +57,7 @@ impl Assembler {
             create: &mut |name, content| staged.write(name, content),
         };
         let time = saved.time.unwrap_or(saved.cycle as f64);
-        let format = self.config.output.format.get();
+        let format = all_formats::named(self.config.output.format);
         let whole = guard(|| format.write_lists(summaries, time, &mut sink))?;
         let lists = staged.take_unsynced();
         staged.sync(&lists, || {})?;
@@ -89,7 +89,7 @@ impl Assembler {
             1 => "not-carried".into(),
             count => format!("not-carried-{count}"),
         };
-        let format = self.config.output.format.get().name();
+        let format = self.config.output.format.name();
         let message = format!("in the format {format:?}, {}", differences.join("; "));
         self.faults.report(&kind, cycle, || message);
     }

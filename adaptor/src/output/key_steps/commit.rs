@@ -6,7 +6,7 @@
 use super::queue;
 use super::share::{Share, State};
 use crate::output::{Chosen, Round};
-use crate::record::Saved;
+use keystep_store::record::Saved;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 

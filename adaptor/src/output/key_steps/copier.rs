@@ -3,8 +3,8 @@
 //! Hardly any held step is ever read. An ordinary store would first fetch the line that it
 //! overwrites, and push the solver's own data out of the cache.
 
-use crate::Result;
 use keystep_core::mesh::{Array, CellBox, Span, TryGrow};
+use keystep_store::Result;
 
 /// What is stored at a time. Each array starts at a multiple of it.
 pub(super) const WORD: usize = 16;

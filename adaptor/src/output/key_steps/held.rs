@@ -2,10 +2,10 @@
 
 use super::Snapshot;
 use super::snapshot::Sizes;
-use crate::Result;
-use crate::config::Config;
 use crate::output::budget::Lease;
 use crate::output::{Borrowed, Budget};
+use keystep_store::Result;
+use keystep_store::config::Config;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 

@@ -24,13 +24,13 @@ pub use snapshot::Snapshot;
 use super::{
     Account, Borrowed, Budget, Chosen, Load, MessageLengths, Numbers, Output, Round, Setting,
 };
-use crate::config::{AxisName, Config};
 use crate::decide::Taken;
 use crate::faults::Inbox;
 use crate::timing::{Phase, Stopwatch};
-use crate::{Error, ErrorKind, Result};
 use commit::Shares;
 use held::{HeldStep, HeldSteps};
+use keystep_store::config::{AxisName, Config};
+use keystep_store::{Error, ErrorKind, Result};
 use leading::Leading;
 use queue::WriteQueue;
 use share::{Share, State};

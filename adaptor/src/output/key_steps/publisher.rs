@@ -7,12 +7,13 @@ use super::assembler::Assembler;
 use super::commit::Settled;
 use super::index_schedule::IndexSchedule;
 use super::share::fault_kind;
-use crate::config::AxisName;
-use crate::directory::{Directory, LaunchSite, names};
+use crate::directory::{Directory, LaunchSite};
 use crate::faults::Inbox;
-use crate::record::entry::Entries;
-use crate::record::{Event, Keeper, Manifest, Saved, drop_vanished, index};
-use crate::{Error, ErrorKind, Result};
+use crate::recording::{Keeper, write_indexes};
+use keystep_store::config::AxisName;
+use keystep_store::record::entry::Entries;
+use keystep_store::record::{Event, Manifest, Saved, drop_vanished};
+use keystep_store::{Error, ErrorKind, Result, names};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -124,7 +125,7 @@ impl Publisher {
             self.last_record_sync = Instant::now();
         }
         if self.index.is_due(self.saved.len(), is_urgent) {
-            index::write(directory, &self.saved, axis, &self.faults)?;
+            write_indexes(directory, &self.saved, axis, &self.faults)?;
             self.index.note_written();
         }
         moved

@@ -4,7 +4,7 @@ use super::held::{HeldStep, HeldSteps};
 use super::share::{Share, ShareWriter};
 use crate::host::Worker;
 use crate::output::{Borrowed, Setting, disk_timed_out};
-use crate::{Error, ErrorKind, Result};
+use keystep_store::{Error, ErrorKind, Result};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};

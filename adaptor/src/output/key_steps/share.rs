@@ -1,13 +1,13 @@
 //! One rank's share of one save: its files, and how far they have come.
 
 use super::Snapshot;
-use crate::config::Config;
-use crate::directory::{LaunchSite, StagedStep, disk};
+use crate::directory::{LaunchSite, StagedStep};
 use crate::faults::Inbox;
-use crate::format::{OwnLayout, Part, Sink};
-use crate::host::guard;
 use crate::output::{Borrowed, Chosen, Setting};
-use crate::{Error, ErrorKind, Result};
+use keystep_store::config::Config;
+use keystep_store::format::{OwnLayout, Part, Sink};
+use keystep_store::panics::guard;
+use keystep_store::{Error, ErrorKind, Result, all_formats, disk};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
 
@@ -118,7 +118,7 @@ impl ShareWriter {
             written: &share.bytes,
             create: &mut |name, content| staged.write(name, content),
         };
-        let format = self.config.output.format.get();
+        let format = all_formats::named(self.config.output.format);
         let summary = guard(|| format.write_part(part, self.rank, &mut sink))?;
         staged.write_summary(self.rank, &summary)?;
         Ok(staged.take_unsynced())

@@ -1,14 +1,14 @@
 //! A copy of what would be saved of one step: no ghost layers, and nothing of other ranks.
 
 use super::copier::{Copier, WORD};
-use crate::Result;
-use crate::config::Config;
-use crate::format::OwnLayout;
-use crate::host::memory::no_memory;
 use keystep_core::mesh::{
     Array, CellBox, Field, Geometry, Layout, Mesh, Outline, Piece, PieceView, Role, Scalar, Traits,
     TryGrow,
 };
+use keystep_store::Result;
+use keystep_store::config::Config;
+use keystep_store::format::OwnLayout;
+use keystep_store::memory::no_memory;
 use std::ops::Range;
 
 const PAGE: usize = 4096;

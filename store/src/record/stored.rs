@@ -1,0 +1,114 @@
+//! A run as it lies on disk, before its logs are read.
+
+use super::launches::Launches;
+use super::recovery::Found;
+use super::{Description, Item, Ledger, ResponseInfo, Step};
+use crate::{ErrorKind, Result, disk, names};
+use keystep_core::save::Stamp;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+pub struct StoredRun {
+    pub root: PathBuf,
+    /// Nothing if only the first release has written to it.
+    pub id: Option<String>,
+    /// None if no description is left.
+    pub responses: Vec<ResponseInfo>,
+    /// The values and fits of earlier launches than this one are of series that nothing describes.
+    pub fitted_since: usize,
+    /// The names in the folder of saved steps that could be Keystep's.
+    pub step_folders: Vec<String>,
+    /// It is being set aside, and counts as no run.
+    pub(super) is_leaving: bool,
+    pub(super) launches: Launches,
+    /// These two are filled in by `recover`.
+    pub(super) found: Vec<Found>,
+    pub(super) known_stamps: BTreeMap<u64, Stamp>,
+}
+
+impl StoredRun {
+    /// An empty directory gives a run without launches.
+    pub fn open(root: &Path) -> Result<Self> {
+        let mut step_folders = Vec::new();
+        let mut launches = Launches::default();
+        // A rerun was killed while it moved the earlier run. What is left of that is no run.
+        let is_leaving = disk::exists(&root.join(names::MOVING))?;
+        if !is_leaving {
+            // In this order, a live run's logs know of every step that is listed.
+            step_folders = disk::list(&root.join(names::STEPS))?;
+            step_folders.retain(|name| names::parse_step_folder(name).is_some());
+            launches = Launches::find(root)?;
+        }
+        let newest = launches.described().next_back();
+        let mut run = Self {
+            root: root.into(),
+            id: newest.and_then(|newest| newest.launch.run.clone()),
+            responses: Vec::new(),
+            fitted_since: newest.map_or(usize::MAX, |newest| newest.launch.fitted_since),
+            step_folders,
+            is_leaving,
+            launches,
+            found: Vec::new(),
+            known_stamps: BTreeMap::new(),
+        };
+        if let Some(Description { launch, config, .. }) = run.origin() {
+            run.responses = ResponseInfo::list(config, &launch.frame.responses(config)?);
+        }
+        if run.descriptions().any(|one| one.config.responses.len() != run.responses.len()) {
+            let why = "its launches differ in their responses";
+            return Err(ErrorKind::Format.cannot("read the run in", root, why));
+        }
+        Ok(run)
+    }
+
+    /// For a reader: a directory that no run has claimed is an error.
+    pub fn open_existing(root: &Path) -> Result<Self> {
+        let run = Self::open(root)?;
+        if run.has_launches() || disk::exists(&root.join(names::LOCK))? {
+            return Ok(run);
+        }
+        let is_directory = disk::metadata(root)?.is_some_and(|found| found.is_dir());
+        let why = if is_directory { "it holds no run record" } else { "no such directory" };
+        Err(ErrorKind::NotFound.cannot("read the run in", root, why))
+    }
+
+    /// All that the run has seen, by their numbers.
+    pub fn read_steps(&self) -> Result<(Vec<Step>, Ledger)> {
+        let mut steps = Vec::new();
+        let ledger = self.read(u64::MAX, &mut |item| {
+            if let Item::Step { step, .. } = item {
+                steps.push(step);
+            }
+            Ok(())
+        })?;
+        Ok((steps, ledger))
+    }
+
+    pub fn has_launches(&self) -> bool {
+        !self.launches.list.is_empty()
+    }
+
+    /// The highest number that a launch has taken.
+    pub fn last_launch(&self) -> usize {
+        self.launches.last_number
+    }
+
+    pub fn descriptions(&self) -> impl DoubleEndedIterator<Item = &Description> + Clone {
+        self.launches.described().filter(|one| one.number >= self.fitted_since)
+    }
+
+    /// The description that placed the blocks.
+    pub fn origin(&self) -> Option<&Description> {
+        self.descriptions().next()
+    }
+
+    pub fn newest(&self) -> Option<&Description> {
+        self.descriptions().next_back()
+    }
+
+    /// Whether some of its saved steps may have no manifest to say whose they are.
+    pub fn may_have_format_1(&self) -> bool {
+        let mut descriptions = self.launches.list.iter().map(|launch| launch.description.as_ref());
+        descriptions.any(|one| one.is_none_or(|one| one.launch.format == 1))
+    }
+}
