@@ -2,11 +2,8 @@
 //! gone.
 
 use crate::{Error, ErrorKind, Result};
-use nix::errno::Errno;
 use std::fs::{self, File, Metadata};
 use std::io::{self, Read};
-use std::os::fd::AsRawFd;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::Duration;
 
@@ -47,14 +44,6 @@ pub fn exists(path: &Path) -> Result<bool> {
     Ok(if_found(attempt("look for", path, || fs::symlink_metadata(path)))?.is_some())
 }
 
-/// Whether an open file is the one under a name.
-pub fn is_named(file: &File, path: &Path) -> Result<bool> {
-    let Some(named) = metadata(path)? else { return Ok(false) };
-    // On a network, a file that another node has removed cannot even be asked.
-    let open = attempt("look at", path, || file.metadata());
-    Ok(open.is_ok_and(|open| (open.dev(), open.ino()) == (named.dev(), named.ino())))
-}
-
 /// In order. A listing can be short without an error, so a name that it lacks may still exist.
 pub fn list(folder: &Path) -> Result<Vec<String>> {
     let read = || {
@@ -82,13 +71,6 @@ pub fn read_start(path: &Path, most_bytes: u64) -> Result<Option<Vec<u8>>> {
     }))
 }
 
-/// What an ordinary user may still write to the file system of a path. Nothing if that cannot be
-/// asked, or gives no size at all, as some that run in user space do.
-pub fn free_bytes(path: &Path) -> Option<u64> {
-    let found = nix::sys::statvfs::statvfs(path).ok().filter(|found| found.blocks() > 0)?;
-    Some(found.blocks_available().saturating_mul(found.fragment_size()))
-}
-
 /// What a power cut leaves of a file that was not synced.
 pub fn is_blank(bytes: &[u8]) -> bool {
     bytes.iter().all(|&byte| byte == 0)
@@ -104,35 +86,14 @@ pub fn create_folder(folder: &Path) -> Result<()> {
     })
 }
 
-/// Never replaces anything.
-pub fn move_to(from: &Path, to: &Path) -> Result<()> {
-    if let Some(folder) = to.parent() {
-        create_folder(folder)?;
-    }
-    if exists(to)? {
-        return Err(ErrorKind::Occupied.cannot("move", from, format!("{} exists", to.display())));
-    }
-    rename(from, to)
-}
-
-pub fn rename(from: &Path, to: &Path) -> Result<()> {
-    match attempt("move", from, || fs::rename(from, to)) {
-        // On a network, a rename can happen and still report a failure.
-        Err(_) if !exists(from)? && exists(to)? => Ok(()),
-        moved => moved,
-    }
-}
-
 /// Closes a file and reports what dropping it would hide: network file systems refuse a write
 /// that passes the quota only now.
 pub fn close(file: File) -> io::Result<()> {
-    Ok(nix::unistd::close(file)?)
-}
-
-/// Lets the device begin on a file, so that a later [`sync`] of many files waits for them at once.
-pub fn start_syncing(file: &File) {
-    // SAFETY: the descriptor is open. A failure only means that the sync has more to do.
-    unsafe { nix::libc::sync_file_range(file.as_raw_fd(), 0, 0, nix::libc::SYNC_FILE_RANGE_WRITE) };
+    #[cfg(unix)]
+    nix::unistd::close(file)?;
+    #[cfg(not(unix))]
+    drop(file);
+    Ok(())
 }
 
 /// After a failure the system may have dropped the data, so the caller has to write it again.
@@ -143,14 +104,49 @@ pub fn sync(file: &File) -> io::Result<()> {
     }
 }
 
-/// Makes the names in a folder outlast a power cut. A second try would prove nothing, so after a
-/// failure the caller has to make its names again, or tell of it.
-pub fn sync_folder(folder: &Path) -> Result<()> {
-    let open = attempt("sync", folder, || File::open(folder))?;
-    sync(&open).map_err(Error::cannot("sync", folder))
+fn is_unsupported(cause: &io::Error) -> bool {
+    matches!(cause.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported)
 }
 
-fn is_unsupported(cause: &io::Error) -> bool {
-    let code = cause.raw_os_error().map(Errno::from_raw);
-    matches!(code, Some(Errno::EINVAL | Errno::ENOSYS | Errno::EOPNOTSUPP))
+/// Threads may share the file. On Windows this moves its cursor, so do not mix it with `Read`.
+pub fn read_exact_at(file: &File, mut buffer: &mut [u8], mut offset: u64) -> io::Result<()> {
+    while !buffer.is_empty() {
+        #[cfg(unix)]
+        let read = std::os::unix::fs::FileExt::read_at(file, buffer, offset);
+        #[cfg(windows)]
+        let read = std::os::windows::fs::FileExt::seek_read(file, buffer, offset);
+        match read {
+            Ok(0) => return Err(io::ErrorKind::UnexpectedEof.into()),
+            Ok(size) => {
+                buffer = &mut buffer[size..];
+                offset += size as u64;
+            }
+            Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+            Err(cause) => return Err(cause),
+        }
+    }
+    Ok(())
+}
+
+/// Writes one byte or more, and returns how many. On Windows this moves the file's cursor.
+pub(crate) fn write_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<usize> {
+    loop {
+        #[cfg(unix)]
+        let written = std::os::unix::fs::FileExt::write_at(file, bytes, offset);
+        #[cfg(windows)]
+        let written = std::os::windows::fs::FileExt::seek_write(file, bytes, offset);
+        match written {
+            Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
+            Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+            other => return other,
+        }
+    }
+}
+
+pub(crate) fn write_all_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
+    let mut written = 0;
+    while written < bytes.len() {
+        written += write_at(file, &bytes[written..], offset + written as u64)?;
+    }
+    Ok(())
 }

@@ -1,6 +1,5 @@
 //! What goes wrong: a kind for the code to act on, and a message for the user.
 
-use nix::errno::Errno;
 use serde::{Deserialize, Serialize};
 use std::fmt::Display;
 use std::io;
@@ -46,14 +45,18 @@ pub struct Error {
 pub type Result<T> = std::result::Result<T, Error>;
 
 impl ErrorKind {
-    pub fn of(cause: &io::Error) -> Self {
-        match cause.raw_os_error().map(Errno::from_raw) {
-            Some(Errno::ENOENT | Errno::ENOTDIR) => Self::NotFound,
-            Some(Errno::EIO | Errno::ESTALE | Errno::EINTR | Errno::EAGAIN | Errno::ETIMEDOUT) => {
+    fn of(cause: &io::Error) -> Self {
+        use io::ErrorKind as Io;
+        match cause.kind() {
+            Io::NotFound | Io::NotADirectory => Self::NotFound,
+            Io::StaleNetworkFileHandle | Io::Interrupted | Io::WouldBlock | Io::TimedOut => {
                 Self::Hiccup
             }
-            Some(Errno::EEXIST) => Self::Occupied,
-            _ if cause.kind() == io::ErrorKind::OutOfMemory => Self::Memory,
+            // Rust has no kind for this one.
+            #[cfg(unix)]
+            _ if cause.raw_os_error() == Some(nix::libc::EIO) => Self::Hiccup,
+            Io::AlreadyExists => Self::Occupied,
+            Io::OutOfMemory => Self::Memory,
             _ => Self::Disk,
         }
     }

@@ -31,9 +31,9 @@ impl ExportFolder {
         Ok(folder)
     }
 
-    /// Returns the step's folder, relative to this one.
-    pub fn begin_step(&self, step: u64, cycle: i64) -> Result<PathBuf> {
-        let folder = Path::new(names::STEPS).join(names::step_folder(step, cycle));
+    /// Returns the step's folder, relative to this one, and with a slash on every system.
+    pub fn begin_step(&self, step: u64, cycle: i64) -> Result<String> {
+        let folder = format!("{}/{}", names::STEPS, names::step_folder(step, cycle));
         disk::create_folder(&self.0.join(&folder))?;
         Ok(folder)
     }

@@ -1,6 +1,6 @@
 //! Moves output that a restart or a rerun replaces into `set-aside/NNNN/`.
 
-use super::Directory;
+use super::{Directory, calls};
 use keystep_store::{ErrorKind, Result, all_formats, disk, names};
 use serde::{Deserialize, Serialize};
 use std::path::{Component, Path, PathBuf};
@@ -41,7 +41,7 @@ impl Directory {
             .ok_or_else(|| ErrorKind::Format.cannot("read", &path, "it is damaged; remove it"))?;
         self.carry_out(&planned)?;
         self.remove(names::MOVING.as_ref())?;
-        disk::sync_folder(&self.root)
+        calls::sync_folder(&self.root)
     }
 
     fn plan_move(&self, entries: Vec<PathBuf>) -> Result<Option<Move>> {
@@ -77,7 +77,7 @@ impl Directory {
             }
         }
         for folder in [names::RECORD, names::STEPS, names::PARTIAL] {
-            disk::if_found(disk::sync_folder(&self.root.join(folder)))?;
+            disk::if_found(calls::sync_folder(&self.root.join(folder)))?;
         }
         Ok(())
     }
@@ -87,15 +87,15 @@ impl Directory {
 fn move_own_files(from: &Path, to: &Path) -> Result<()> {
     let name = from.file_name().unwrap_or_default().to_string_lossy();
     if names::parse_step_folder(&name).is_none() {
-        return disk::move_to(from, to);
+        return calls::move_to(from, to);
     }
     let mut files = Vec::new();
     if find_own_files(from, "", &mut files)? && !disk::exists(to)? {
-        return disk::move_to(from, to);
+        return calls::move_to(from, to);
     }
     // The manifest goes last, as it tells whose the others are.
     files.sort_by_key(|file| file == names::MANIFEST);
-    files.iter().try_for_each(|file| disk::move_to(&from.join(file), &to.join(file)))
+    files.iter().try_for_each(|file| calls::move_to(&from.join(file), &to.join(file)))
 }
 
 /// Appends those under `prefix` in a step's folder. Returns whether there is nothing else.

@@ -5,6 +5,7 @@
 //! `lock` keeps a second run out, and `aside` moves earlier output away.
 
 mod aside;
+pub mod calls;
 mod lock;
 mod site;
 mod staged;
@@ -89,12 +90,12 @@ impl Directory {
         });
         let moved = written
             .and_then(|()| disk::create_folder(folder))
-            .and_then(|()| disk::rename(&self.temporary, &path));
+            .and_then(|()| calls::rename(&self.temporary, &path));
         if moved.is_err() {
             let _ = fs::remove_file(&self.temporary);
         }
         moved?;
-        disk::sync_folder(folder)
+        calls::sync_folder(folder)
     }
 
     pub fn write_bytes(&self, name: &Path, bytes: &[u8]) -> Result<()> {
@@ -124,13 +125,13 @@ impl Directory {
         let from = self.root.join(staged);
         let to = self.root.join(folder);
         if disk::exists(&from)? || !disk::exists(&to)? {
-            disk::move_to(&from, &to)?;
+            calls::move_to(&from, &to)?;
         }
-        let synced = disk::sync_folder(&self.root.join(names::STEPS))
-            .and_then(|()| disk::sync_folder(&self.root));
+        let synced = calls::sync_folder(&self.root.join(names::STEPS))
+            .and_then(|()| calls::sync_folder(&self.root));
         if synced.is_err() {
             // The next try then makes the name again.
-            let _ = disk::move_to(&to, &from);
+            let _ = calls::move_to(&to, &from);
         }
         synced
     }

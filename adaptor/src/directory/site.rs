@@ -1,6 +1,6 @@
 //! What every rank knows of the directory: where it is, and which launch of which run this is.
 
-use super::StagedStep;
+use super::{StagedStep, calls};
 use keystep_store::{Error, ErrorKind, Result, disk, names};
 use serde::{Deserialize, Serialize};
 use std::ffi::OsString;
@@ -111,7 +111,7 @@ impl LaunchSite {
             Ok((file, length))
         })?;
         let mut folders = name.ancestors().skip(1);
-        let synced = folders.try_for_each(|folder| disk::sync_folder(&self.root().join(folder)));
+        let synced = folders.try_for_each(|folder| calls::sync_folder(&self.root().join(folder)));
         if synced.is_err() && matches!(opened, (_, 0)) {
             // The next try then makes the name again.
             let _ = std::fs::remove_file(&path);

@@ -1,6 +1,6 @@
 //! The folder in which all ranks write one step, where no reader looks.
 
-use super::LaunchSite;
+use super::{LaunchSite, calls};
 use keystep_store::{Error, ErrorKind, Result, disk, names};
 use std::collections::BTreeSet;
 use std::fs::{self, File};
@@ -26,7 +26,7 @@ impl<'s> StagedStep<'s> {
     }
 
     pub fn write(&mut self, name: &str, write: impl FnOnce(&File) -> io::Result<()>) -> Result<()> {
-        self.create(name, |file| write(file).map(|()| disk::start_syncing(file)))?;
+        self.create(name, |file| write(file).map(|()| calls::start_syncing(file)))?;
         self.unsynced.push(name.into());
         Ok(())
     }
@@ -86,7 +86,7 @@ impl<'s> StagedStep<'s> {
         let folders: BTreeSet<&Path> =
             files.iter().flat_map(|name| Path::new(name).ancestors().skip(1)).collect();
         for folder in folders {
-            disk::sync_folder(&self.path.join(folder))?;
+            calls::sync_folder(&self.path.join(folder))?;
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 //! One that has vanished is made anew, with the record. One that another run has taken is left alone.
 
 use super::{Recorder, write_run_file};
-use crate::directory::{Directory, LaunchSite, Standing};
+use crate::directory::{Directory, LaunchSite, Standing, calls};
 use crate::faults::Inbox;
 use keystep_store::panics::locked;
 use keystep_store::record::entry::Entries;
@@ -122,7 +122,7 @@ impl Keeper {
     fn has_own_log(&self) -> Result<bool> {
         let path = self.site.root().join(names::log_file(self.site.launch));
         let file = self.recorder.log().file();
-        disk::is_named(&file, &path)
+        calls::is_named(&file, &path)
     }
 
     fn check_standing(&self, has_own_log: bool) -> Result<()> {

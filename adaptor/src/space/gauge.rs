@@ -1,9 +1,10 @@
 //! The free room on the run's disk. A thread of its own asks for it, as that call can hang.
 
+use crate::directory::calls;
 use crate::faults::Inbox;
 use crate::host::Worker;
+use keystep_store::Result;
 use keystep_store::panics::locked;
-use keystep_store::{Result, disk};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -81,7 +82,7 @@ impl Gauge {
         self.asked_at = Instant::now();
         let answer = Arc::clone(&self.answer);
         self.thread.post(move |root| {
-            let free = disk::free_bytes(root);
+            let free = calls::free_bytes(root);
             *locked(&answer) = free.map(|free| Answer { free, stored });
         });
     }

@@ -3,7 +3,6 @@
 use crate::print::shell_word;
 use serde::Serialize;
 use std::env;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{self, Path};
 
 /// Each is one word for a POSIX shell.
@@ -31,8 +30,9 @@ fn program() -> String {
     let Ok(own) = env::current_exe().and_then(|own| own.canonicalize()) else {
         return "keystep".into();
     };
+    let name = format!("keystep{}", env::consts::EXE_SUFFIX);
     let folders = env::var_os("PATH").unwrap_or_default();
-    let found = env::split_paths(&folders).map(|dir| dir.join("keystep")).find(|it| it.is_file());
+    let found = env::split_paths(&folders).map(|dir| dir.join(&name)).find(|it| it.is_file());
     let is_own =
         |found: &Path| found.is_absolute() && found.canonicalize().is_ok_and(|it| it == own);
     if found.as_deref().is_some_and(is_own) { "keystep".into() } else { path_word(&own) }
@@ -41,7 +41,7 @@ fn program() -> String {
 /// Bytes that are not UTF-8 cannot be copied from a page, so `printf` makes them.
 pub fn path_word(path: &Path) -> String {
     let mut word = String::new();
-    for chunk in path.as_os_str().as_bytes().utf8_chunks() {
+    for chunk in path.as_os_str().as_encoded_bytes().utf8_chunks() {
         word += &shell_word(chunk.valid());
         for byte in chunk.invalid() {
             word += &format!("\"$(printf '\\{byte:o}')\"");

@@ -128,7 +128,7 @@ fn write_step(
         config,
         cycle,
         written: &bytes,
-        create: &mut |name, content| folder.write(&step_folder.join(name), content),
+        create: &mut |name, content| folder.write(&Path::new(&step_folder).join(name), content),
     };
     let part = Part { mesh: &mesh, layout: &OwnLayout::of(&mesh, &layout)? };
     let summary = Vtk.write_part(part, 0, &mut sink)?;
@@ -137,7 +137,7 @@ fn write_step(
         step,
         cycle,
         time: Some(time).filter(|time| time.is_finite()),
-        file: step_folder.join(whole.opened_by).to_string_lossy().into(),
+        file: format!("{step_folder}/{}", whole.opened_by),
         reason: "export".into(),
         response: None,
         index: None,

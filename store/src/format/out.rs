@@ -1,8 +1,8 @@
 //! A buffered file that counts its bytes.
 
+use crate::disk;
 use std::fs::File;
 use std::io::{self, Write};
-use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 const BUFFER: usize = 1 << 18;
@@ -39,7 +39,7 @@ impl<'a> Out<'a> {
     /// Replaces bytes of one earlier `put`.
     pub fn patch(&mut self, at: u64, bytes: &[u8]) -> io::Result<()> {
         let Some(offset) = at.checked_sub(self.flushed) else {
-            return self.file.write_all_at(bytes, at);
+            return disk::write_all_at(self.file, bytes, at);
         };
         self.buffer[offset as usize..][..bytes.len()].copy_from_slice(bytes);
         Ok(())
@@ -58,7 +58,7 @@ impl<'a> Out<'a> {
     }
 
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.file.write_all(bytes)?;
+        disk::write_all_at(self.file, bytes, self.flushed)?;
         self.flushed += bytes.len() as u64;
         self.written.fetch_add(bytes.len() as u64, Relaxed);
         Ok(())

@@ -4,7 +4,6 @@ use super::{CHECKSUM, HEAD};
 use crate::{ErrorKind, Result, disk};
 use std::fs::File;
 use std::ops::{Range, RangeInclusive};
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use twox_hash::XxHash3_64;
 
@@ -112,7 +111,7 @@ impl Reader {
             return Ok(offset <= self.length);
         }
         let mut kind = [0; 4];
-        disk::attempt("read", &self.path, || self.file.read_exact_at(&mut kind, offset))?;
+        disk::attempt("read", &self.path, || disk::read_exact_at(&self.file, &mut kind, offset))?;
         Ok(LIKELY_KINDS.contains(&u32::from_le_bytes(kind)))
     }
 
@@ -143,7 +142,9 @@ impl Reader {
                 .try_reserve_exact(more)
                 .map_err(|cause| ErrorKind::Memory.cannot("read", &self.path, cause))?;
             window.resize(wanted, 0);
-            disk::attempt("read", &self.path, || self.file.read_exact_at(&mut window, offset))?;
+            disk::attempt("read", &self.path, || {
+                disk::read_exact_at(&self.file, &mut window, offset)
+            })?;
             self.window = window;
             self.window_start = offset;
         }

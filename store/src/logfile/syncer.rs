@@ -10,7 +10,6 @@ use crate::panics::locked;
 use crate::{Error, ErrorKind, Result, disk};
 use std::fs::File;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use twox_hash::XxHash3_64;
@@ -58,7 +57,7 @@ impl Syncer {
         let mut offset = entries.start;
         while offset < entries.end {
             let Some(entry) = self.sound_entry(offset..entries.end)? else { return Ok(false) };
-            disk::attempt("write", &self.path, || self.file.write_all_at(&entry, offset))?;
+            disk::attempt("write", &self.path, || disk::write_all_at(&self.file, &entry, offset))?;
             offset += entry.len() as u64;
         }
         Ok(true)
@@ -72,7 +71,7 @@ impl Syncer {
             }
             let mut bytes = try_filled(size, 0, "an entry to write again")?;
             disk::attempt("read", &self.path, || {
-                match self.file.read_exact_at(&mut bytes, within.start) {
+                match disk::read_exact_at(&self.file, &mut bytes, within.start) {
                     Err(cause) if cause.kind() == std::io::ErrorKind::UnexpectedEof => Ok(false),
                     read => read.map(|()| true),
                 }

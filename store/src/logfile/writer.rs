@@ -7,7 +7,6 @@ use crate::{Result, disk};
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, Write};
-use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
@@ -54,10 +53,7 @@ impl Writer {
                 continue;
             }
             let size = disk::attempt("write", &self.path, || {
-                match self.file.write_at(rest, self.length) {
-                    Ok(0) => Err(io::ErrorKind::WriteZero.into()),
-                    written => written,
-                }
+                disk::write_at(&self.file, rest, self.length)
             })?;
             self.length += size as u64;
             self.already_written += size;
@@ -123,7 +119,7 @@ impl Writer {
         while offset < self.length {
             let size = (self.length - offset).min(buffer.len() as u64);
             let part = &mut buffer[..size as usize];
-            self.file.read_exact_at(part, offset)?;
+            disk::read_exact_at(&self.file, part, offset)?;
             copy.write_all(part)?;
             offset += size;
         }

@@ -2,7 +2,7 @@
 
 use super::queue::Job;
 use super::report_loss;
-use crate::directory::LaunchSite;
+use crate::directory::{LaunchSite, calls};
 use crate::faults::Inbox;
 use crate::output::Setting;
 use keystep_core::codec::{pack, pack_exact};
@@ -12,7 +12,7 @@ use keystep_store::container::entries::{
 use keystep_store::logfile::{Batch, Writer};
 use keystep_store::names::{self, HistoryFiles};
 use keystep_store::panics::guard;
-use keystep_store::{ErrorKind, Result, disk};
+use keystep_store::{ErrorKind, Result};
 use std::collections::HashMap;
 use std::path::Path;
 
@@ -155,7 +155,7 @@ impl FileWriter {
         chunk.end = files.data.length();
         files.unindexed.push(CHUNK, |entry| chunk.to_payload(entry));
         let path = self.site.root().join(&self.names.data);
-        if !disk::is_named(&files.data.file(), &path)? {
+        if !calls::is_named(&files.data.file(), &path)? {
             self.files = None;
             return Err(ErrorKind::NotFound.error(format!("{} has vanished", path.display())));
         }
