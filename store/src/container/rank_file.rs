@@ -86,7 +86,7 @@ fn read_chunks(path: &Path, offset: u64, chunks: &mut Vec<Chunk>) -> Result<bool
     reader.seek(offset);
     let mut is_whole = true;
     loop {
-        match reader.next()? {
+        match reader.read_next()? {
             Next::End => return Ok(is_whole),
             Next::Entry { kind: CHUNK, payload: [format @ 1..=FORMAT, rest @ ..], .. } => {
                 match Chunk::from_bytes(*format, rest) {

@@ -74,7 +74,7 @@ impl Reader {
         Ok(Some((head.kind, &self.bytes(start, head.size)?[HEAD..head.size - CHECKSUM])))
     }
 
-    pub fn next(&mut self) -> Result<Next<'_>> {
+    pub fn read_next(&mut self) -> Result<Next<'_>> {
         let start = self.offset;
         let head = self.head_at(start)?;
         if let Some(head) = head

@@ -126,7 +126,7 @@ impl Launches {
 }
 
 fn description_in(log: &mut Reader) -> Result<Option<Vec<u8>>> {
-    let Next::Entry { kind, payload, .. } = log.next()? else { return Ok(None) };
+    let Next::Entry { kind, payload, .. } = log.read_next()? else { return Ok(None) };
     Ok(match Entry::parse(kind, payload) {
         Some(Entry::Description(json)) => Some(json.to_vec()),
         _ => None,
@@ -136,7 +136,7 @@ fn description_in(log: &mut Reader) -> Result<Option<Vec<u8>>> {
 fn first_step_in(log: &mut Reader) -> Result<Option<u64>> {
     log.seek(0);
     loop {
-        match log.next()? {
+        match log.read_next()? {
             Next::End => return Ok(None),
             Next::Damaged(_) => {}
             Next::Entry { kind, payload, .. } => {

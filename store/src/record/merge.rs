@@ -82,7 +82,7 @@ impl Merge<'_> {
         let responses = (launch >= self.run.fitted_since).then_some(self.run.responses.len());
         let source = Source { launch, end: superseded_from.min(self.end), responses };
         loop {
-            let (kind, payload, offset) = match log.next()? {
+            let (kind, payload, offset) = match log.read_next()? {
                 Next::End => return Ok(()),
                 Next::Entry { kind, payload, offset } => (kind, payload, offset),
                 Next::Damaged(bytes) => {

@@ -110,7 +110,7 @@ impl Cursor {
         }
         while let Some(offset) = self.next_offset.filter(|&offset| offset <= place.offset) {
             log.seek(offset);
-            let is_sound = match log.next()? {
+            let is_sound = match log.read_next()? {
                 Next::End => false,
                 Next::Damaged(_) => true,
                 Next::Entry { kind, payload, .. } => match Entry::parse_values(kind, payload) {
@@ -147,7 +147,7 @@ impl Cursor {
         let mut expected = first;
         log.seek(start);
         loop {
-            let (entry, offset) = match log.next()? {
+            let (entry, offset) = match log.read_next()? {
                 Next::End => return Ok(None),
                 Next::Damaged(_) => continue,
                 Next::Entry { kind, payload, offset } => (Entry::parse(kind, payload), offset),
