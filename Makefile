@@ -40,6 +40,7 @@ bench: test-build
 	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(PYTHON) bench/speed.py $(BUILD)
 	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(PYTHON) bench/wrappers.py
 	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(PYTHON) bench/record.py
+	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(PYTHON) bench/long_run.py
 	KEYSTEP_LOG=error $(PYTHON) bench/scale.py $(BUILD)
 
 fidelity: test-build

@@ -18,6 +18,11 @@ pub fn account_of(dir: &Path) -> Result<Option<Account>> {
     Ok(History::open(dir)?.map(|mut history| history.account()).transpose()?)
 }
 
+pub fn steps_seen(account: &Account) -> u64 {
+    let missing = account.missing.iter().map(|gap| gap.last_step - gap.first_step + 1);
+    account.steps_kept + missing.sum::<u64>()
+}
+
 /// An account as people read it.
 #[derive(Serialize)]
 pub struct Words<'a> {
@@ -31,7 +36,7 @@ pub struct Words<'a> {
 }
 
 impl<'a> Words<'a> {
-    pub fn of(account: &'a Account, steps_seen: usize) -> Self {
+    pub fn of(account: &'a Account) -> Self {
         let head = ["bound", "off by at most", "bytes", "ratio", "field"];
         let mut table = vec![head.map(String::from).to_vec()];
         table.extend(account.fields.iter().map(field_row));
@@ -50,8 +55,9 @@ impl<'a> Words<'a> {
             missing.push(format!("And {more} more gaps; `keystep show --json` lists all."));
         }
         let mut summary = format!(
-            "It keeps {} of {steps_seen} steps in {}.",
+            "It keeps {} of {} steps in {}.",
             account.steps_kept,
+            steps_seen(account),
             bytes(account.bytes)
         );
         if !account.verified {

@@ -7,7 +7,7 @@ use anyhow::Result;
 use keystep_core::save::Loss;
 use keystep_store::DiskUsage;
 use keystep_store::container::Account;
-use keystep_store::record::{Costs, Description, Fault, Record, Saved};
+use keystep_store::record::{Costs, Description, Fault, Record, Saved, UnseenCycles};
 use serde::Serialize;
 use std::io::{self, Write};
 use std::path::Path;
@@ -35,6 +35,7 @@ pub struct Summary<'a> {
     pub history: Option<Account>,
     pub faults: &'a [Fault],
     pub not_saved: Vec<i64>,
+    pub unseen_cycles: Vec<UnseenCycles>,
     pub launches: Vec<LaunchRow>,
     pub config: Option<serde_json::Value>,
     pub saved: Vec<SavedRow<'a>>,
@@ -160,6 +161,7 @@ impl<'a> Summary<'a> {
             history: None,
             faults: &record.ledger.faults,
             not_saved: record.ledger.not_saved.values().copied().collect(),
+            unseen_cycles: UnseenCycles::among(&record.steps),
             launches: launches.collect(),
             config: record.launches.last().map(|newest| newest.config.to_json()),
             is_history_alone: saved.is_empty()
@@ -191,12 +193,18 @@ impl<'a> Summary<'a> {
         if !self.finished {
             writeln!(out, "The run has not been finalized: it is still going, or was stopped.")?;
         }
+        for UnseenCycles { first_cycle, last_cycle } in &self.unseen_cycles {
+            writeln!(
+                out,
+                "No launch has seen cycles {first_cycle} to {last_cycle}: a restart has skipped them."
+            )?;
+        }
         if !self.is_history_alone {
             self.print_saved(out)?;
             self.print_fits(out)?;
         }
         if let Some(account) = &self.history {
-            history::Words::of(account, seen).print(out)?;
+            history::Words::of(account).print(out)?;
         }
         self.print_costs(out)?;
         self.print_troubles(out)?;
@@ -339,6 +347,10 @@ pub fn run(dir: &Path, json: bool, out: &mut impl Write) -> Result<()> {
     let record = Record::open(dir)?;
     let mut summary = record.as_ref().map(Summary::of).unwrap_or_default();
     summary.history = history::account_of(dir)?;
+    if let Some(account) = &summary.history {
+        // The history knows of steps that a short copy of the record lacks.
+        summary.steps_seen = summary.steps_seen.max(history::steps_seen(account) as usize);
+    }
     summary.bytes_by_part = DiskUsage::of(dir);
     summary.bytes_on_disk = summary.bytes_by_part.total();
     if json { print::json(out, &summary) } else { Ok(summary.print(dir, out)?) }

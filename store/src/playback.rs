@@ -2,12 +2,13 @@
 //! the key steps together.
 
 use crate::config::{AxisName, Config, QuantityConfig};
-use crate::container::{ErrorBound, Gap, History, Share, StoredMesh};
-use crate::record::{Saved, Step, StoredRun, index, run_file};
+use crate::container::{ErrorBound, History, Share, StoredMesh};
+use crate::record::{Saved, Step, StoredRun, UnseenCycles, index, run_file};
 use crate::vtk::{self, AMR_FILE, MULTIBLOCK_FILE};
 use crate::{Error, ErrorKind, Result, disk};
 use serde::Serialize;
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 pub use crate::vtk::StepInMemory;
@@ -15,24 +16,54 @@ pub use crate::vtk::StepInMemory;
 /// It is the run as it stood when this was opened.
 pub struct Playback {
     root: PathBuf,
-    steps: Vec<Step>,
+    /// A history has the steps itself, and this is then empty.
+    steps_without_history: Vec<Step>,
     saved: BTreeMap<u64, Saved>,
     axis: AxisName,
     history: Option<History>,
+    due_in_history: Range<u64>,
     units: Units,
 }
 
+/// The key steps, and the steps that the history was to keep, in the order of their numbers. One
+/// that is neither a key step nor in the history is missing.
+///
+/// A run may have millions of steps, so they come as columns, which the JSON leaves out.
+#[derive(Default, Serialize)]
+pub struct Listing<'a> {
+    #[serde(skip)]
+    pub steps: Vec<u64>,
+    #[serde(skip)]
+    pub cycles: Vec<i64>,
+    /// The cycles, in a run that has no rising times.
+    #[serde(skip)]
+    pub times: Vec<f64>,
+    #[serde(skip)]
+    pub are_in_history: Vec<bool>,
+    pub key_steps: Vec<KeyStep<'a>>,
+    pub cycles_rise: bool,
+    pub unseen_cycles: Vec<UnseenCycles>,
+    pub units: Units,
+}
+
 #[derive(Serialize)]
-pub struct Contents<'a> {
-    pub steps: Vec<ListedStep<'a>>,
-    pub has_history: bool,
-    pub is_finished: bool,
-    pub gaps: Vec<Gap>,
-    pub units: &'a Units,
+pub struct KeyStep<'a> {
+    pub step: u64,
+    pub reason: &'a str,
+    pub file: &'a str,
+}
+
+impl Listing<'_> {
+    /// The four columns, one after the other.
+    pub fn column_bytes(&self) -> Vec<u8> {
+        use bytemuck::cast_slice as bytes;
+        [bytes(&self.steps), bytes(&self.cycles), bytes(&self.times), bytes(&self.are_in_history)]
+            .concat()
+    }
 }
 
 /// As the newest launch's config gives them.
-#[derive(Default, Serialize)]
+#[derive(Clone, Default, Serialize)]
 pub struct Units {
     /// Of the fields that have any.
     pub fields: BTreeMap<String, String>,
@@ -50,19 +81,6 @@ impl Units {
             time: config.time_units.clone(),
         }
     }
-}
-
-/// A key step, or one that the history was to keep.
-#[derive(Serialize)]
-pub struct ListedStep<'a> {
-    pub step: u64,
-    pub cycle: i64,
-    /// The cycle, in a run that has no rising times.
-    pub time: f64,
-    /// These two are a key step's.
-    pub reason: Option<&'a str>,
-    pub file: Option<&'a str>,
-    pub is_in_history: bool,
 }
 
 /// What is needed to start ParaView on a directory, without reading the run's steps.
@@ -102,23 +120,37 @@ impl Playback {
     pub fn open(root: &Path, with_history: bool) -> Result<Self> {
         let mut stored = StoredRun::open_existing(root)?;
         let history = if with_history { History::open(root)? } else { None };
-        let (mut steps, mut ledger) = stored.read_steps()?;
-        if stored.recover(&ledger, false)? {
-            (steps, ledger) = stored.read_steps()?;
-        }
+        let record_alone;
+        let (steps_without_history, ledger) = match &history {
+            Some(history) => (Vec::new(), &history.ledger),
+            None => {
+                record_alone = stored.read_steps()?;
+                (record_alone.0, &record_alone.1)
+            }
+        };
         for fault in &ledger.new_damage {
             log::warn!("{}", fault.message);
         }
-        let saved = ledger.saved.into_iter().map(|saved| (saved.step, saved)).collect();
-        let units = stored.newest().map(|launch| Units::of(&launch.config)).unwrap_or_default();
-        Ok(Self { root: root.into(), steps, saved, axis: ledger.axis, history, units })
+        Ok(Self {
+            root: root.into(),
+            steps_without_history,
+            saved: ledger.saved.iter().map(|saved| (saved.step, saved.clone())).collect(),
+            axis: ledger.axis,
+            due_in_history: if history.is_some() { stored.steps_due_in_history() } else { 0..0 },
+            history,
+            units: stored.newest().map(|launch| Units::of(&launch.config)).unwrap_or_default(),
+        })
     }
 
-    pub fn contents(&self) -> Contents<'_> {
-        let mut steps = Vec::new();
-        for (number, step) in (0..).zip(&self.steps) {
+    pub fn listing(&self) -> Listing<'_> {
+        let mut listing = Listing {
+            unseen_cycles: UnseenCycles::among(self.steps()),
+            units: self.units.clone(),
+            ..Listing::default()
+        };
+        for (number, step) in (0..).zip(self.steps()) {
             let saved = self.saved.get(&number);
-            let history = self.history.as_ref().filter(|history| history.was_kept_at(number));
+            let history = self.history.as_ref().filter(|_| self.due_in_history.contains(&number));
             if saved.is_none() && history.is_none() {
                 continue;
             }
@@ -128,23 +160,25 @@ impl Playback {
                 Some(saved) if !is_in_history => (saved.cycle, saved.time.unwrap_or(f64::NAN)),
                 _ => (step.stamp.cycle, step.stamp.time),
             };
-            let saved = saved.filter(|saved| saved.cycle == cycle);
-            let reason = saved.map(|saved| saved.reason.as_str());
-            let file = saved.map(|saved| saved.file.as_str());
-            steps.push(ListedStep { step: number, cycle, time, reason, file, is_in_history });
+            listing.steps.push(number);
+            listing.cycles.push(cycle);
+            listing.times.push(time);
+            listing.are_in_history.push(is_in_history);
+            if let Some(Saved { reason, file, .. }) = saved.filter(|saved| saved.cycle == cycle) {
+                listing.key_steps.push(KeyStep { step: number, reason, file });
+            }
         }
-        let has_times = steps.iter().all(|step| step.time.is_finite())
-            && (self.axis == AxisName::Time || steps.is_sorted_by(|a, b| a.time < b.time));
-        for step in steps.iter_mut().filter(|_| !has_times) {
-            step.time = step.cycle as f64;
+        let has_times = listing.times.iter().all(|time| time.is_finite())
+            && (self.axis == AxisName::Time || listing.times.is_sorted_by(|a, b| a < b));
+        if !has_times {
+            listing.times = listing.cycles.iter().map(|&cycle| cycle as f64).collect();
         }
-        Contents {
-            steps,
-            has_history: self.history.is_some(),
-            is_finished: self.history.as_ref().is_some_and(|history| history.is_finished),
-            gaps: self.history.as_ref().map(History::gaps).unwrap_or_default(),
-            units: &self.units,
-        }
+        listing.cycles_rise = listing.cycles.is_sorted_by(|a, b| a < b);
+        listing
+    }
+
+    fn steps(&self) -> &[Step] {
+        self.history.as_ref().map_or(&self.steps_without_history, |history| &history.steps)
     }
 
     pub fn history_fields(&mut self, step: u64) -> Result<BTreeSet<String>> {

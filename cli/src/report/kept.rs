@@ -29,7 +29,7 @@ struct Moment {
 
 impl<'a> Kept<'a> {
     pub fn of(record: &Record, account: &'a Account) -> Self {
-        let mut words = Words::of(account, record.steps.len());
+        let mut words = Words::of(account);
         words.fields = &words.fields[..words.fields.len().min(MOST_CHARTED)];
         let bounds = words.fields.iter().flat_map(|field| &field.in_force_by_stretch);
         let stretches = bounds

@@ -1,37 +1,20 @@
 """`keystep.open`: the steps of a stored run, from its history and its key steps together."""
 
-import operator
 import os
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 from .._patch import Patch
 from .library import Reader, ReadError
+from .listing import ListedStep, Listing
 
 Vtk = Any
 Fields = str | Iterable[str] | None
 Result = TypeVar("Result")
 
 _POINTS = "points"
-
-
-@dataclass(frozen=True)
-class ListedStep:
-    """As in `store/src/playback.rs`."""
-
-    step: int
-    cycle: int
-    time: float
-    reason: str | None
-    file: str | None
-    is_in_history: bool
-
-    @property
-    def is_readable(self) -> bool:
-        return self.is_in_history or self.file is not None
 
 
 def open(directory: str | os.PathLike[str], *, key_steps_only: bool = False) -> "Run":
@@ -45,25 +28,37 @@ class Run:
 
     A step comes from the history if that has it and the fields asked for, and else from its key
     step. `missing` has the numbers of the steps that the history should have, and neither does.
+    `unseen_cycles` has the first and the last of each stretch of cycles that a restart skipped.
     `units` has those of the fields, by their names, as far as the config gave any.
     """
 
     def __init__(self, directory: Path, key_steps_only: bool) -> None:
         self._directory = directory
         self._reader = Reader(directory)
-        contents = self._reader.ask("open", with_history=not key_steps_only)
-        self._listed = {entry["step"]: ListedStep(**entry) for entry in contents["steps"]}
-        self._by_cycle: dict[int, list[ListedStep]] = {}
-        for listed in self._listed.values():
-            self._by_cycle.setdefault(listed.cycle, []).append(listed)
-        readable = [listed for listed in self._listed.values() if listed.is_readable]
-        self.steps = [listed.step for listed in readable]
-        self.cycles = [listed.cycle for listed in readable]
-        self.times = [listed.time for listed in readable]
-        self.missing = [step for step, listed in self._listed.items() if not listed.is_readable]
+        with self._reader.borrow("open", with_history=not key_steps_only) as (contents, columns):
+            self._listing = Listing(contents, columns)
+        self.unseen_cycles = [
+            (gap["first_cycle"], gap["last_cycle"]) for gap in contents["unseen_cycles"]
+        ]
         self.units: dict[str, str] = contents["units"]["fields"]
         self.length_units: str | None = contents["units"]["length"]
         self.time_units: str | None = contents["units"]["time"]
+
+    @property
+    def steps(self) -> list[int]:
+        return self._listing.steps
+
+    @property
+    def cycles(self) -> list[int]:
+        return self._listing.cycles
+
+    @property
+    def times(self) -> list[float]:
+        return self._listing.times
+
+    @property
+    def missing(self) -> list[int]:
+        return self._listing.missing
 
     def __repr__(self) -> str:
         return f"<keystep run in {self._directory}: {len(self.steps)} steps>"
@@ -113,7 +108,7 @@ class Run:
         from_history: Callable[[ListedStep, list[str] | None], Result],
         from_key_step: Callable[[ListedStep, list[str] | None], Result],
     ) -> Result:
-        listed = self._find(cycle, step)
+        listed = self._listing.find(cycle, step)
         names = None if fields is None else [fields] if isinstance(fields, str) else list(fields)
         if listed.file is None:
             return from_history(listed, names)
@@ -124,21 +119,6 @@ class Run:
             except ReadError as error:
                 warnings.warn(f"{error}; its key step is read instead", stacklevel=3)
         return from_key_step(listed, names)
-
-    def _find(self, cycle: int | None, step: int | None) -> ListedStep:
-        if step is not None and cycle is None:
-            if step not in self._listed:
-                raise ValueError(f"the run has stored no step {step}{_span(self.steps)}")
-            return self._listed[operator.index(step)]
-        if cycle is None or step is not None:
-            raise TypeError("give either cycle= or step=")
-        found = self._by_cycle.get(cycle, [])
-        if not found:
-            raise ValueError(f"the run has stored no cycle {cycle}{_span(self.cycles)}")
-        if len(found) > 1:
-            steps = ", ".join(str(listed.step) for listed in found[:10])
-            raise ValueError(f"cycle {cycle} is ambiguous: give step= instead, such as {steps}")
-        return found[0]
 
     def _history_fields(self, listed: ListedStep) -> set[str]:
         return set(self._reader.ask("history_fields", step=listed.step))
@@ -211,10 +191,6 @@ class Run:
         if patches and fields:
             _demand(fields, {name for patch in patches for name in patch.fields}, listed)
         return patches
-
-
-def _span(numbers: list[int]) -> str:
-    return f"; it has {len(numbers)}, from {min(numbers)} to {max(numbers)}" if numbers else ""
 
 
 def _demand(fields: list[str], present: set[str], listed: ListedStep) -> None:

@@ -103,7 +103,10 @@ impl Reader {
             .as_mut()
             .ok_or_else(|| ErrorKind::Internal.error("the run is not open"))?;
         Ok(match question {
-            Question::Open { .. } => Answer::value(&playback.contents()),
+            Question::Open { .. } => {
+                let listing = playback.listing();
+                Answer { bytes: listing.column_bytes(), ..Answer::value(&listing) }
+            }
             Question::HistoryFields { step } => Answer::value(&playback.history_fields(step)?),
             Question::HistoryBound { step, field } => {
                 Answer::value(&playback.history_bound(step, &field)?)

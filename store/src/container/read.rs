@@ -7,7 +7,7 @@ use super::reading::Reading;
 use super::{Share, StoredMesh};
 use crate::config::{AxisName, Config};
 use crate::panics::guard;
-use crate::record::{Step, StoredRun};
+use crate::record::{Ledger, Step, StoredRun};
 use crate::text::quoted;
 use crate::{Error, ErrorKind, Result, names};
 use keystep_core::mesh::Role;
@@ -25,6 +25,8 @@ pub struct History {
     pub axis: AxisName,
     /// Whether the run has been finalized.
     pub is_finished: bool,
+    /// What the record says besides the steps.
+    pub ledger: Ledger,
     pub(super) launches: BTreeMap<usize, Launch>,
 }
 
@@ -43,7 +45,7 @@ pub(super) struct Rank {
 impl History {
     /// Nothing if no launch of the run has kept one.
     pub fn open(directory: &Path) -> Result<Option<Self>> {
-        let stored = StoredRun::open_existing(directory)?;
+        let mut stored = StoredRun::open_existing(directory)?;
         let mut launches = BTreeMap::new();
         for description in stored.descriptions().filter(|one| one.config.history.is_some()) {
             let Some(run) = &description.launch.run else { continue };
@@ -61,6 +63,11 @@ impl History {
         }
         let Some((_, newest)) = launches.last_key_value() else { return Ok(None) };
 
+        for (&number, launch) in &launches {
+            for last in launch.ranks.iter().filter_map(|rank| rank.file.chunks.last()) {
+                stored.note_history_end(number, last.first_step.saturating_add(last.steps.into()));
+            }
+        }
         // A live run's record is ahead of its chunks, so it is read after them.
         let (steps, ledger) = stored.read_steps()?;
         let is_finished = ledger.ended_with_save.is_some();
@@ -69,6 +76,7 @@ impl History {
             config: newest.config.clone(),
             axis: ledger.axis,
             is_finished,
+            ledger,
             launches,
         }))
     }
@@ -200,12 +208,6 @@ impl History {
         let step = self.steps.get(number as usize);
         let cycle = step.map(|step| format!(" (cycle {})", step.stamp.cycle)).unwrap_or_default();
         cause.reworded(|why| format!("step {number}{cycle} is missing from the history: {why}"))
-    }
-
-    /// Whether the launch that saw a step was to keep it.
-    pub fn was_kept_at(&self, number: u64) -> bool {
-        let source = self.steps.get(number as usize).and_then(|step| step.source);
-        source.is_some_and(|(launch, _)| self.launches.contains_key(&launch))
     }
 }
 

@@ -30,6 +30,11 @@ pub struct Step {
 }
 
 impl Step {
+    /// Nothing if the record has lost the step's entry.
+    pub fn launch(&self) -> Option<usize> {
+        self.source.map(|(launch, _)| launch)
+    }
+
     fn seen(stamp: Stamp, bytes: u64, non_finite: bool) -> Self {
         Self { stamp, bytes, non_finite, is_lost: false, source: None }
     }

@@ -58,7 +58,7 @@ impl StoredRun {
             merge.read_log(launch.number, visit)?;
             merge.chains.end(None);
         }
-        let steps = merge.sequence.finish(visit)?;
+        let steps = merge.sequence.finish(self.least_steps, visit)?;
         merge.add_found_steps();
         merge.tell_of_damage();
         merge.ledger.close(steps);

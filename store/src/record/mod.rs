@@ -24,6 +24,7 @@ mod rows;
 pub mod run_file;
 mod sequence;
 mod stored;
+mod unseen;
 
 pub use entry::Step;
 pub use events::{
@@ -41,6 +42,7 @@ pub use merge::Item;
 pub use recovery::drop_vanished;
 pub use rows::ValueReader;
 pub use stored::StoredRun;
+pub use unseen::UnseenCycles;
 
 /// What this Keystep writes. It reads all up to this.
 pub const FORMAT: u64 = 3;

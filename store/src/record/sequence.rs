@@ -20,6 +20,8 @@ pub(super) struct Sequence<'a> {
     /// That step, while a retry may still replace it.
     newest: Option<(Step, Option<Place>)>,
     previous: Option<Stamp>,
+    /// From the step before `previous` to that one.
+    stride: Stamp,
     pub lost_steps: u64,
     pub first_lost_step: u64,
 }
@@ -32,6 +34,7 @@ impl<'a> Sequence<'a> {
             next: 0,
             newest: None,
             previous: None,
+            stride: Stamp { cycle: 1, time: 1.0 },
             lost_steps: 0,
             first_lost_step: 0,
         }
@@ -65,13 +68,21 @@ impl<'a> Sequence<'a> {
         Ok(())
     }
 
-    /// Returns the number of steps that were handed on.
-    pub fn finish(&mut self, visit: Visit<'_>) -> Result<u64> {
+    /// Hands on `least_steps` or more in all, and returns how many.
+    pub fn finish(&mut self, least_steps: u64, visit: Visit<'_>) -> Result<u64> {
         self.hand_on_newest(visit)?;
         let within_reach = self.next..self.next + MOST_LOST;
         if let Some((&last, &stamp)) = self.known_stamps.range(within_reach).next_back() {
             self.fill_until(last, stamp, visit)?;
             self.hand_on_lost(stamp, false, visit)?;
+        }
+        while self.next < least_steps && self.can_take(least_steps) {
+            let Stamp { cycle, time } = self.previous.unwrap_or(Stamp { cycle: -1, time: -1.0 });
+            let guess = Stamp {
+                cycle: cycle.saturating_add(self.stride.cycle),
+                time: time + self.stride.time,
+            };
+            self.hand_on_lost(guess, true, visit)?;
         }
         Ok(self.next.min(self.end))
     }
@@ -123,7 +134,12 @@ impl<'a> Sequence<'a> {
         if self.next < self.end {
             visit(Item::Step { number: self.next, step, place })?;
         }
-        self.previous = Some(step.stamp);
+        if let Some(Stamp { cycle, time }) = self.previous.replace(step.stamp) {
+            self.stride = Stamp {
+                cycle: step.stamp.cycle.saturating_sub(cycle),
+                time: step.stamp.time - time,
+            };
+        }
         self.next += 1;
         Ok(())
     }

@@ -3,9 +3,11 @@
 use super::launches::Launches;
 use super::recovery::Found;
 use super::{Description, Item, Ledger, ResponseInfo, Step};
+use crate::memory::no_memory;
 use crate::{ErrorKind, Result, disk, names};
 use keystep_core::save::Stamp;
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 pub struct StoredRun {
@@ -24,6 +26,8 @@ pub struct StoredRun {
     /// These two are filled in by `recover`.
     pub(super) found: Vec<Found>,
     pub(super) known_stamps: BTreeMap<u64, Stamp>,
+    /// The history has so many steps, even if a log that is cut short has fewer.
+    pub(super) least_steps: u64,
 }
 
 impl StoredRun {
@@ -50,6 +54,7 @@ impl StoredRun {
             launches,
             found: Vec::new(),
             known_stamps: BTreeMap::new(),
+            least_steps: 0,
         };
         if let Some(Description { launch, config, .. }) = run.origin() {
             run.responses = ResponseInfo::list(config, &launch.frame.responses(config)?);
@@ -72,16 +77,40 @@ impl StoredRun {
         Err(ErrorKind::NotFound.cannot("read the run in", root, why))
     }
 
-    /// All that the run has seen, by their numbers.
-    pub fn read_steps(&self) -> Result<(Vec<Step>, Ledger)> {
+    /// A launch's history reaches up to the step before `end`, so the run has seen that.
+    pub fn note_history_end(&mut self, launch: usize, end: u64) {
+        self.least_steps = self.least_steps.max(end.min(self.launches.end_of(launch)));
+    }
+
+    /// All steps that the run has seen, by their numbers. Only damaged logs are read twice.
+    pub fn read_steps(&mut self) -> Result<(Vec<Step>, Ledger)> {
+        let (steps, ledger) = self.read_logged_steps()?;
+        if self.recover(&ledger, false)? { self.read_logged_steps() } else { Ok((steps, ledger)) }
+    }
+
+    fn read_logged_steps(&self) -> Result<(Vec<Step>, Ledger)> {
         let mut steps = Vec::new();
         let ledger = self.read(u64::MAX, &mut |item| {
             if let Item::Step { step, .. } = item {
+                steps.try_reserve(1).map_err(|_| no_memory("the list of the run's steps"))?;
                 steps.push(step);
             }
             Ok(())
         })?;
         Ok((steps, ledger))
+    }
+
+    /// From where the run began to keep a history to where it stopped for good, with any launch
+    /// between that kept none. A launch whose description is lost may have kept one.
+    pub fn steps_due_in_history(&self) -> Range<u64> {
+        let mut keeping = self.launches.list.iter().filter(|launch| {
+            launch.description.as_ref().is_none_or(|known| known.config.history.is_some())
+        });
+        let Some(first) = keeping.next() else { return 0..0 };
+        let last = keeping.next_back().unwrap_or(first);
+        // A later launch may have gone back to an earlier checkpoint.
+        let start = first.first_step.min(self.launches.end_of(first.number));
+        start..self.launches.end_of(last.number)
     }
 
     pub fn has_launches(&self) -> bool {
