@@ -6,6 +6,7 @@ JOBS ?= $(shell nproc)
 # Debian's ParaView belongs to Debian's Python, which need not be the first on the PATH.
 PYTHON ?= /usr/bin/python3
 CMAKE_FLAGS ?=
+ANALYSIS_PYTHON = $(BUILD)/analysis-tools/bin/python
 
 configure = cmake -S . -B $(BUILD) -DKEYSTEP_CARGO_TARGET_DIR=$(CURDIR)/target $(CMAKE_FLAGS)
 compile = cmake --build $(BUILD) --parallel $(JOBS) -- --no-print-directory
@@ -24,12 +25,14 @@ demo:
 
 test-build:
 	scripts/install-packages build paraview test
+	scripts/analysis-tools $(BUILD)
 	$(configure) -DKEYSTEP_MPI=ON -DKEYSTEP_PARAVIEW=ON -DKEYSTEP_TESTS=ON -DKEYSTEP_WERROR=ON
 	$(compile)
 
 test: test-build
 	cargo test --locked --features keystep-adaptor/bridge
 	KEYSTEP_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest --numprocesses 2 --dist loadfile
+	KEYSTEP_BUILD=$(abspath $(BUILD)) $(ANALYSIS_PYTHON) -m pytest tests/analysis
 
 lint:
 	scripts/install-packages build lint
