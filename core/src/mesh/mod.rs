@@ -25,6 +25,7 @@ mod local_layout;
 mod memory;
 mod outline;
 mod piece;
+mod region;
 mod rounding;
 mod search_tree;
 mod span;
