@@ -37,6 +37,7 @@ test: test-build
 lint:
 	scripts/install-packages build lint
 	scripts/lint $(BUILD)
+	scripts/check-other-systems $(BUILD)
 
 bench: test-build
 	KEYSTEP_LOG=error cargo bench --locked --features keystep-adaptor/bridge --bench speed

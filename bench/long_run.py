@@ -14,7 +14,7 @@ TRIES = 5
 MEASURE = """
 import sys, time, keystep
 def peak_mb():
-    return next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line) / 1024
+    return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024
 before, start = peak_mb(), time.perf_counter()
 run = keystep.open(sys.argv[1])
 exec(sys.argv[2])

@@ -1,9 +1,5 @@
-# What find_package(Keystep) and CPack need.
+# The rest of an installation, and its archive.
 
-include(CMakePackageConfigHelpers)
-write_basic_package_version_file(KeystepConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
-install(EXPORT Keystep NAMESPACE Keystep:: FILE KeystepConfig.cmake DESTINATION lib/cmake/Keystep)
-install(FILES ${PROJECT_BINARY_DIR}/KeystepConfigVersion.cmake DESTINATION lib/cmake/Keystep)
 install(FILES LICENSE DESTINATION share/keystep)
 install(FILES examples/interpolate.py examples/render.py DESTINATION share/keystep)
 if(SKBUILD)

@@ -15,12 +15,17 @@ pub struct Args {
 pub fn run(args: &Args, json: bool, out: &mut impl Write) -> Result<()> {
     let mut settings = Vec::new();
     let mut search_paths = Vec::new();
+    let python = folder("lib/python")?;
     if !args.script {
+        ensure!(
+            installation::find("lib/libkeystep.so").is_ok(),
+            "this installation of Keystep only reads runs; a simulation needs a full one, on Linux"
+        );
         settings.push(("CATALYST_IMPLEMENTATION_NAME", "keystep"));
         settings.push(("CATALYST_IMPLEMENTATION_PREFER_ENV", "1"));
         search_paths.push(("CATALYST_IMPLEMENTATION_PATHS", folder("lib/catalyst")?));
     }
-    search_paths.push(("PYTHONPATH", folder("lib/python")?));
+    search_paths.push(("PYTHONPATH", python));
     if json {
         let folders = search_paths.iter().map(|(name, folder)| (*name, folder.as_str()));
         let all =
@@ -39,6 +44,9 @@ pub fn run(args: &Args, json: bool, out: &mut impl Write) -> Result<()> {
 fn folder(part: &str) -> Result<String> {
     let path = installation::find(part)?;
     let text = path.to_str().with_context(|| format!("{} is not valid UTF-8", path.display()))?;
-    ensure!(!text.contains(':'), "{text} has a colon, so no search path can hold it");
+    ensure!(
+        cfg!(windows) || !text.contains(':'),
+        "{text} has a colon, so no search path can hold it"
+    );
     Ok(text.into())
 }

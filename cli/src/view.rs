@@ -6,7 +6,7 @@ use keystep_store::config::Transform;
 use keystep_store::playback::Overview;
 use serde_json::json;
 use std::ffi::OsString;
-use std::os::unix::process::CommandExt;
+use std::io;
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -27,7 +27,6 @@ pub struct Args {
     more: Vec<OsString>,
 }
 
-/// It returns only if it fails: ParaView takes the place of this process.
 pub fn run(args: &Args) -> Result<()> {
     let run = Overview::of(&args.dir)?;
     ensure!(
@@ -35,7 +34,9 @@ pub fn run(args: &Args) -> Result<()> {
         "the run in {} keeps a history alone, so it has no key steps; leave out --key-steps",
         args.dir.display()
     );
-    let file = std::fs::canonicalize(&args.dir)?.join(run.file);
+    // A canonical path on Windows starts with `\\?\`, which not all programs take.
+    let absolute = if cfg!(windows) { std::path::absolute } else { std::fs::canonicalize };
+    let file = absolute(&args.dir)?.join(run.file);
     let first = run
         .first_quantity
         .filter(|first| args.field.as_ref().is_none_or(|name| *name == first.field));
@@ -49,24 +50,35 @@ pub fn run(args: &Args) -> Result<()> {
         "fills": run.fills,
         "key_steps": args.key_steps,
     });
-    let has_display =
-        ["DISPLAY", "WAYLAND_DISPLAY"].iter().any(|name| std::env::var_os(name).is_some());
+    let has_display = cfg!(any(windows, target_os = "macos"))
+        || ["DISPLAY", "WAYLAND_DISPLAY"].iter().any(|name| std::env::var_os(name).is_some());
     ensure!(
         has_display,
         "there is no display; log in with `ssh -X`, or copy the directory and the ParaView reader to a machine that has one"
     );
-    let failure = Command::new(&args.paraview)
+    let mut paraview = Command::new(&args.paraview);
+    paraview
         .arg("--script")
         .arg(installation::find("share/keystep/view.py")?)
         .args(&args.more)
-        .env("KEYSTEP_VIEW", request.to_string())
-        .exec();
-    Err(failure).with_context(|| {
+        .env("KEYSTEP_VIEW", request.to_string());
+    hand_over_to(&mut paraview).with_context(|| {
         format!(
             "cannot start {}; install ParaView, or name it with --paraview",
             args.paraview.display()
         )
     })
+}
+
+/// It returns only if it fails: the program takes the place of this process.
+#[cfg(unix)]
+fn hand_over_to(program: &mut Command) -> io::Result<()> {
+    Err(std::os::unix::process::CommandExt::exec(program))
+}
+
+#[cfg(windows)]
+fn hand_over_to(program: &mut Command) -> io::Result<()> {
+    std::process::exit(program.status()?.code().unwrap_or(1))
 }
 
 fn text(path: PathBuf) -> Result<String> {

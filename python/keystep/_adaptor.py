@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from . import _paraview, _signals, _version1, _vtk
+from . import _installation, _paraview, _signals, _version1, _vtk
 from ._hidden_steps import HiddenSteps
 from ._native import SetupError
 from ._patch import Patch
@@ -42,6 +42,11 @@ class Adaptor:
         The ranks are those of `comm`, an mpi4py communicator, or else ParaView's. With neither,
         each process runs on its own.
         """
+        if _installation.is_reading_only():
+            raise SetupError(
+                "this installation of Keystep only reads runs, with keystep.open, the command and"
+                " the ParaView reader; an Adaptor needs a full installation, on Linux"
+            )
         self._session = Session(config, comm)
         self._stopwatch = self._session.stopwatch
         self._channel: str | None = None

@@ -1,11 +1,15 @@
 """The `keystep` command of a wheel, which hands over to the program inside the package."""
 
 import os
+import subprocess
 import sys
 
 from . import _installation
 
 
 def main() -> None:
-    program = str(_installation.prefix() / "bin" / "keystep")
-    os.execv(program, [program, *sys.argv[1:]])
+    words = [str(_installation.command()), *sys.argv[1:]]
+    if sys.platform == "win32":
+        # There `execv` would neither wait for the program nor quote its arguments.
+        sys.exit(subprocess.call(words))
+    os.execv(words[0], words)

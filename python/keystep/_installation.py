@@ -19,3 +19,8 @@ def reading_library() -> Path:
 
 def command() -> Path:
     return prefix() / "bin" / ("keystep.exe" if sys.platform == "win32" else "keystep")
+
+
+def is_reading_only() -> bool:
+    """As on macOS and Windows. An installation with neither library is broken instead."""
+    return reading_library().exists() and not (prefix() / "lib" / "libkeystep.so").exists()

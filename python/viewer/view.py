@@ -186,7 +186,7 @@ def aim_camera(view: Proxy, seen: list[Glimpse], opening: Glimpse) -> list[int]:
 def follow(reader: Proxy, axes: list[int], opening: Glimpse, script: Path) -> None:
     followed = {"axes": axes, "centre": centre_of(opening.box)}
     reader.SetAnnotation("keystep.followed", json.dumps(followed))
-    track = simple.PythonAnimationCue(Script=script.read_text())
+    track = simple.PythonAnimationCue(Script=script.read_text("utf-8"))
     simple.GetAnimationScene().Cues.append(track)
 
 

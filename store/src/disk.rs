@@ -4,11 +4,19 @@
 use crate::{Error, ErrorKind, Result};
 use std::fs::{self, File, Metadata};
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 /// Before each further try.
 const PAUSES_MS: [u64; 4] = [0, 5, 25, 100];
+
+/// Undoes Python's `os.fsencode`, which gives UTF-8 on Windows.
+pub(crate) fn path_of_bytes(bytes: &[u8]) -> PathBuf {
+    #[cfg(unix)]
+    return <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into();
+    #[cfg(windows)]
+    return String::from_utf8_lossy(bytes).into_owned().into();
+}
 
 /// Tries again after a hiccup.
 pub fn patiently<T>(mut call: impl FnMut() -> Result<T>) -> Result<T> {

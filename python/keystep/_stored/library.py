@@ -33,7 +33,7 @@ class _Lent(ctypes.Structure):
 @functools.cache
 def _load() -> ctypes.CDLL:
     try:
-        library = ctypes.CDLL(str(_installation.prefix() / "lib" / "libkeystep_read.so"))
+        library = ctypes.CDLL(str(_installation.reading_library()))
     except OSError as error:
         raise ReadError(f"cannot load Keystep's library: {error}") from None
     library.keystep_read_new.argtypes = (c_char_p,)

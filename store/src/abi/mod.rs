@@ -6,8 +6,7 @@
 mod question;
 
 use question::{Answer, Question, Reader};
-use std::ffi::{CStr, OsStr, c_char};
-use std::os::unix::ffi::OsStrExt;
+use std::ffi::{CStr, c_char};
 
 /// Lent until the next call with the same reader.
 #[repr(C)]
@@ -30,8 +29,8 @@ pub struct Handle {
 pub unsafe extern "C" fn keystep_read_new(directory: *const c_char) -> Box<Handle> {
     crate::start_logging();
     // SAFETY: the caller vouches for it.
-    let directory = OsStr::from_bytes(unsafe { CStr::from_ptr(directory) }.to_bytes());
-    Box::new(Handle { reader: Reader::new(directory.into()), answer: Answer::default() })
+    let directory = crate::disk::path_of_bytes(unsafe { CStr::from_ptr(directory) }.to_bytes());
+    Box::new(Handle { reader: Reader::new(directory), answer: Answer::default() })
 }
 
 /// # Safety
