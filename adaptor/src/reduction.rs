@@ -6,7 +6,7 @@ use keystep_core::mesh::{Bounds, Demand, Fingerprint, Layout, Mesh, check_room};
 use keystep_core::reduce::{FillSearch, Plan, Quantity, Reducer, Response, Sites, Sums, Suspect};
 use keystep_store::config::{Config, Frame};
 use keystep_store::memory::no_memory;
-use keystep_store::record::Laid;
+use keystep_store::record::BlocksLaid;
 use keystep_store::{ErrorKind, Result};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
@@ -25,7 +25,7 @@ impl Placement {
         Self { frame, laid: vec![None; config.responses.len()] }
     }
 
-    pub fn recorded(frame: Frame, config: &Config, events: &[Laid]) -> Self {
+    pub fn recorded(frame: Frame, config: &Config, events: &[BlocksLaid]) -> Self {
         let responses = config.responses.iter();
         let mut laid: Vec<_> =
             responses.map(|one| (!one.optional).then_some([frame.min, frame.max])).collect();
@@ -155,7 +155,7 @@ impl Reduction {
 
     /// The step at hand has been taken. Returns the blocks that it has laid, and that the frame
     /// does not tell of.
-    pub fn keep_placement(&mut self, step: u64) -> Vec<Laid> {
+    pub fn keep_placement(&mut self, step: u64) -> Vec<BlocksLaid> {
         self.steps_taken += 1;
         for &(index, Bounds { low, high }) in &self.newly_laid {
             self.placement.laid[index] = Some([low, high]);
@@ -163,7 +163,8 @@ impl Reduction {
         let frame = self.placement.frame.bounds();
         let mut laid = std::mem::take(&mut self.newly_laid);
         laid.retain(|&(index, bounds)| self.config.responses[index].optional || bounds != frame);
-        let event = |(response, Bounds { low, high })| Laid { step, response, min: low, max: high };
+        let event =
+            |(response, Bounds { low, high })| BlocksLaid { step, response, min: low, max: high };
         laid.into_iter().map(event).collect()
     }
 

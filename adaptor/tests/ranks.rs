@@ -3,7 +3,7 @@
 mod common;
 
 use common::{row_of_patches, step};
-use keystep_adaptor::run::{Channel, Input, Ranks, Run};
+use keystep_adaptor::run::{Channel, Ranks, Run, StepInput};
 use keystep_core::mesh::{Array, Role, Scalar};
 use keystep_core::reduce::merge_sums;
 use keystep_core::save::Stamp;
@@ -165,7 +165,7 @@ fn the_first_steps_fields_are_those_of_all_ranks() {
         let mut mesh = row_of_patches(1, 8, &[1.0; 8]);
         mesh.add_field(["z", "a"][ranks.rank], Role::Cell);
         mesh.add_array(Array::packed(&[0; 8], Scalar::U8, 1, [8, 1, 1]));
-        let input = Input {
+        let input = StepInput {
             mesh: Ok(&mesh),
             stamp: Stamp { cycle: 0, time: 0.0 },
             last: false,

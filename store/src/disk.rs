@@ -47,6 +47,10 @@ pub fn metadata(path: &Path) -> Result<Option<Metadata>> {
     if_found(attempt("look for", path, || fs::metadata(path)))
 }
 
+pub fn is_folder(path: &Path) -> Result<bool> {
+    Ok(metadata(path)?.is_some_and(|found| found.is_dir()))
+}
+
 /// A link that leads nowhere counts too, as it takes the name.
 pub fn exists(path: &Path) -> Result<bool> {
     Ok(if_found(attempt("look for", path, || fs::symlink_metadata(path)))?.is_some())
@@ -92,6 +96,11 @@ pub fn create_folder(folder: &Path) -> Result<()> {
         }
         made => made,
     })
+}
+
+/// A file that is not there counts as removed.
+pub fn remove(path: &Path) -> Result<()> {
+    if_found(attempt("remove", path, || fs::remove_file(path))).map(drop)
 }
 
 /// Closes a file and reports what dropping it would hide: network file systems refuse a write

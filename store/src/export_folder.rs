@@ -1,7 +1,7 @@
 //! A folder that steps of a history are exported into. Only an earlier export is ever replaced.
 
 use crate::{Error, ErrorKind, Result, disk, names};
-use std::fs::{self, File};
+use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -25,9 +25,7 @@ impl ExportFolder {
         let folder = Self(path.into());
         folder.write(MARK.as_ref(), |_| Ok(()))?;
         // An earlier index would name files that are about to change.
-        for index in index_names.iter().map(|name| path.join(name)) {
-            disk::if_found(disk::attempt("remove", &index, || fs::remove_file(&index)))?;
-        }
+        index_names.iter().try_for_each(|name| disk::remove(&path.join(name)))?;
         Ok(folder)
     }
 

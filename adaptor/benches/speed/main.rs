@@ -11,7 +11,7 @@ mod real_meshes;
 mod timing;
 
 use keystep_adaptor::output::Snapshot;
-use keystep_adaptor::run::{Alone, Input, Outcome, Run};
+use keystep_adaptor::run::{Alone, Outcome, Run, StepInput};
 use keystep_core::fit::Delta2;
 use keystep_core::mesh::{Layout, LocalLayout, Mesh};
 use keystep_core::save::{
@@ -51,7 +51,7 @@ impl Bench {
         self.cycle += 1;
         let stamp = Stamp { cycle: self.cycle, time: self.cycle as f64 };
         self.run
-            .step(&Input {
+            .step(&StepInput {
                 mesh: Ok(mesh),
                 stamp,
                 last: false,

@@ -3,7 +3,7 @@
 use super::borrow::borrow_mesh;
 use super::ffi;
 use super::host_memory::HostMemory;
-use crate::run::{Channel, Input, Outcome, Run, SetupError};
+use crate::run::{Channel, Outcome, Run, SetupError, StepInput};
 use cxx::UniquePtr;
 use keystep_core::mesh::Mesh;
 use keystep_core::save::Stamp;
@@ -140,7 +140,7 @@ impl Session {
             let ffi::StepSpec { cycle, time, last, flush, extra_bytes, .. } = *spec;
             let stamp = Stamp { cycle, time };
             run.add_time_reading(self.step_began.elapsed());
-            run.step(&Input {
+            run.step(&StepInput {
                 mesh: borrowed.map(|()| &mesh),
                 stamp,
                 last,

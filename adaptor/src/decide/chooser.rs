@@ -2,8 +2,8 @@
 
 use super::countdown::Countdown;
 use super::intake::Accepted;
-use super::oddities::Reading;
-use super::presence::Presence;
+use super::missing_fields::MissingFields;
+use super::response_faults::ResponseAtStep;
 use crate::faults::Inbox;
 use crate::reduction::Planned;
 use keystep_core::fit::Resolution;
@@ -24,7 +24,7 @@ pub(crate) struct Chooser {
     selector: Option<Selector>,
     /// Nothing in a run that began before the last bits of a field counted as noise.
     resolutions: Option<Vec<Resolution>>,
-    presence: Presence,
+    missing_fields: MissingFields,
     countdown: Countdown,
     /// Of the newest step.
     values: Vec<f64>,
@@ -57,7 +57,7 @@ impl Chooser {
             countdown: Countdown::new(config),
             selector: config.has_key_steps().then(|| Selector::new(&settings)),
             resolutions: method.ignores_flicker.then(Vec::new),
-            presence: Presence::new(config),
+            missing_fields: MissingFields::new(config),
             values,
             events,
             stamps: BTreeMap::new(),
@@ -108,16 +108,16 @@ impl Chooser {
         sums: &Sums,
         planned: &Planned,
     ) -> Option<&[Resolution]> {
-        self.presence.update(&planned.layout, step.stamp.cycle, &self.faults);
+        self.missing_fields.update(&planned.layout, step.stamp.cycle, &self.faults);
         sums.values(self.resolutions.is_some(), &mut self.values)
             .expect("it has room for all series");
         for (index, response) in self.responses.iter().enumerate() {
-            let is_followed = self.presence.is_whole(index);
+            let is_followed = self.missing_fields.is_whole(index);
             let values = &mut self.values[response.series.clone()];
             if !is_followed {
                 values.fill(f64::NAN);
             }
-            let reading = Reading {
+            let at_step = ResponseAtStep {
                 response,
                 index,
                 sums,
@@ -125,7 +125,7 @@ impl Chooser {
                 is_followed,
                 is_first_step: step.number == 0,
             };
-            reading.report_oddities(step.stamp.cycle, &self.faults);
+            at_step.report_faults(step.stamp.cycle, &self.faults);
         }
         let resolutions = self.resolutions.as_mut()?;
         widen(resolutions, sums, planned).then_some(resolutions)

@@ -1,20 +1,20 @@
 //! Rank 0's part of a step. It alone decides, so the ranks cannot disagree.
 //!
 //! The [`Leader`] has its `intake` accept and number the step. The `chooser` then follows the series
-//! and picks the steps to save, while `presence` and `oddities` tell of what is wrong with them, and
-//! the `countdown` with a budget's end. All of it goes into the record through the `minutes`.
+//! and picks the steps to save, while `missing_fields` and `response_faults` tell of what is wrong with them, and
+//! the `countdown` with a budget's end. All of it goes into the record through the `entries`.
 
 mod chooser;
 mod countdown;
 mod intake;
-mod minutes;
-mod oddities;
-mod presence;
+mod missing_fields;
+mod pending_entries;
+mod response_faults;
 
 pub(crate) use chooser::Chooser;
 pub(crate) use countdown::check_end;
 pub(crate) use intake::Intake;
-pub(crate) use minutes::Minutes;
+pub(crate) use pending_entries::PendingEntries;
 
 use crate::faults::Inbox;
 use crate::reduction::Planned;
@@ -23,7 +23,7 @@ use keystep_core::reduce::Sums;
 use keystep_core::save::Stamp;
 use keystep_store::Result;
 use keystep_store::panics::guard;
-use keystep_store::record::{Costs, Event, Resolutions, Saved, Step};
+use keystep_store::record::{Costs, Event, Fault, Resolutions, Saved, Step};
 
 /// A step that all ranks could read.
 pub(crate) struct Offered<'a> {
@@ -53,7 +53,7 @@ pub(crate) struct Taken {
 
 pub(crate) struct Leader {
     pub intake: Intake,
-    pub minutes: Minutes,
+    pub entries: PendingEntries,
     chooser: Chooser,
     is_holding: bool,
     steps_skipped: u64,
@@ -63,10 +63,10 @@ pub(crate) struct Leader {
 }
 
 impl Leader {
-    pub fn new(intake: Intake, chooser: Chooser, minutes: Minutes, faults: &Inbox) -> Self {
+    pub fn new(intake: Intake, chooser: Chooser, entries: PendingEntries, faults: &Inbox) -> Self {
         Self {
             intake,
-            minutes,
+            entries,
             chooser,
             is_holding: true,
             steps_skipped: 0,
@@ -83,16 +83,15 @@ impl Leader {
 
     /// Also returns the steps that are chosen now. Nothing if the step is skipped.
     pub fn decide(&mut self, offered: &Offered<'_>) -> Option<(Taken, Vec<Saved>)> {
-        let can_go_on = !self.minutes.is_evicted();
-        let Some(step) =
-            can_go_on.then(|| self.intake.accept(offered.stamp, &self.faults)).flatten()
-        else {
+        let is_evicted = self.entries.is_evicted();
+        let step = if is_evicted { None } else { self.intake.accept(offered.stamp, &self.faults) };
+        let Some(step) = step else {
             self.skip();
             return None;
         };
         self.newest_cycle = step.stamp.cycle;
         if step.turns_from_cycle.is_some() {
-            self.minutes.event(Event::ByCycle);
+            self.entries.event(Event::ByCycle);
         }
         if offered.cannot_hold {
             self.is_holding = false;
@@ -101,16 +100,10 @@ impl Leader {
         let non_finite =
             (0..self.chooser.responses.len()).any(|index| offered.sums.met_non_finite(index));
         let chosen = guard(|| Ok(self.choose(&step, offered, non_finite)));
-        let chosen = self.unless_in_doubt(chosen);
+        let chosen = self.stop_choosing_on_error(chosen);
 
-        let seen = Step {
-            stamp: step.stamp,
-            bytes: offered.bytes,
-            non_finite,
-            is_lost: false,
-            source: None,
-        };
-        self.minutes.step(step.number, &seen, &self.chooser.recorded_values());
+        let seen = Step::seen(step.stamp, offered.bytes, non_finite);
+        self.entries.step(step.number, &seen, &self.chooser.recorded_values());
         self.record_findings(step.number);
         let taken = Taken {
             number: step.number,
@@ -124,7 +117,7 @@ impl Leader {
     }
 
     pub fn choose_last_steps(&mut self) -> Vec<Saved> {
-        if self.minutes.is_evicted() {
+        if self.entries.is_evicted() {
             return Vec::new();
         }
         let chosen = guard(|| {
@@ -138,37 +131,43 @@ impl Leader {
             }
             Ok(self.chooser.chosen())
         });
-        let chosen = self.unless_in_doubt(chosen);
+        let chosen = self.stop_choosing_on_error(chosen);
         self.record_findings(u64::MAX);
         chosen
     }
 
+    pub fn record_faults(&mut self, faults: &[Fault]) {
+        for fault in faults {
+            self.entries.event(Event::Fault(fault.clone()));
+        }
+    }
+
     pub fn record_costs(&mut self, costs: Costs) {
-        self.minutes.event(Event::Costs(Costs { steps_skipped: self.steps_skipped, ..costs }));
+        self.entries.event(Event::Costs(Costs { steps_skipped: self.steps_skipped, ..costs }));
     }
 
     pub fn close(mut self, costs: Costs) {
-        if !self.minutes.is_evicted() {
-            self.minutes.event(Event::End { last_step_saved: self.last_step_saved });
+        if !self.entries.is_evicted() {
+            self.entries.event(Event::End { last_step_saved: self.last_step_saved });
         }
         self.record_costs(costs);
-        self.minutes.close();
+        self.entries.close();
     }
 
     fn choose(&mut self, step: &Accepted, offered: &Offered<'_>, non_finite: bool) -> Vec<Saved> {
         if let Some(resolutions) = self.chooser.measure(step, offered.sums, offered.planned) {
-            self.minutes.event(Event::Resolutions(Resolutions::new(step.number, resolutions)));
+            self.entries.event(Event::Resolutions(Resolutions::new(step.number, resolutions)));
         }
         let before = self.chooser.looseness();
         self.chooser.observe(step, non_finite, offered.is_last);
         if self.chooser.looseness() != before {
             let looseness = self.chooser.looseness().map(Into::into);
-            self.minutes.event(Event::Steering { step: step.number, looseness });
+            self.entries.event(Event::Steering { step: step.number, looseness });
         }
         self.chooser.chosen()
     }
 
-    fn unless_in_doubt(&mut self, chosen: Result<Vec<Saved>>) -> Vec<Saved> {
+    fn stop_choosing_on_error(&mut self, chosen: Result<Vec<Saved>>) -> Vec<Saved> {
         chosen.unwrap_or_else(|error| {
             self.chooser.stop();
             self.faults.report_now("detector", || format!("{error}; no more steps will be chosen"));
@@ -178,7 +177,7 @@ impl Leader {
 
     fn record_findings(&mut self, closed_by: u64) {
         let events = self.chooser.events();
-        self.minutes.findings(closed_by, events);
+        self.entries.findings(closed_by, events);
         let cycle = self.newest_cycle;
         if events.floods {
             self.faults.report("flood", cycle, || {

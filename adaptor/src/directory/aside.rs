@@ -116,5 +116,5 @@ fn find_own_files(step: &Path, prefix: &str, files: &mut Vec<String>) -> Result<
 
 /// No folder of Keystep's has an extension, which spares a look at each of a step's many pieces.
 fn is_folder(step: &Path, path: &str) -> Result<bool> {
-    Ok(!path.contains('.') && disk::metadata(&step.join(path))?.is_some_and(|found| found.is_dir()))
+    Ok(!path.contains('.') && disk::is_folder(&step.join(path))?)
 }

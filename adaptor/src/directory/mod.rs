@@ -10,7 +10,7 @@ mod lock;
 mod site;
 mod staged;
 
-pub use site::{LaunchSite, Standing};
+pub use site::{LaunchSite, Ownership};
 pub use staged::StagedStep;
 
 use keystep_store::{Error, ErrorKind, Result};
@@ -104,8 +104,7 @@ impl Directory {
 
     /// For a file that follows from others.
     pub fn remove(&self, name: &Path) -> Result<()> {
-        let path = self.root.join(name);
-        disk::if_found(disk::attempt("remove", &path, || fs::remove_file(&path))).map(drop)
+        disk::remove(&self.root.join(name))
     }
 
     /// A name in the folder of saved steps that nothing has taken.
@@ -148,7 +147,7 @@ impl Directory {
     pub fn clear_leftovers(&self) -> Result<()> {
         for parent in [names::PARTIAL, names::HISTORY].map(Path::new) {
             let path = self.root.join(parent);
-            if !disk::metadata(&path)?.is_some_and(|found| found.is_dir()) {
+            if !disk::is_folder(&path)? {
                 continue;
             }
             for name in disk::list(&path)? {

@@ -20,7 +20,7 @@ pub struct LaunchSite {
 
 /// Whose the directory is by now.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Standing {
+pub enum Ownership {
     Ours,
     /// It was removed or moved, and no other run has come.
     Vanished,
@@ -43,29 +43,29 @@ impl LaunchSite {
         names::staging_folder(&self.run, self.launch)
     }
 
-    pub fn standing(&self) -> Result<Standing> {
+    pub fn ownership(&self) -> Result<Ownership> {
         let log = self.root().join(names::log_file(self.launch));
         let Some(start) = disk::read_start(&log, LOG_START)? else {
             let files = disk::list(&self.root().join(names::RECORD))?;
             let mut launches = files.iter().filter_map(|name| names::launch_of(name));
-            return self.standing_without_log(launches.next_back());
+            return self.ownership_without_log(launches.next_back());
         };
         if !self.is_named_in(&start) {
-            return Ok(Standing::AnotherRuns);
+            return Ok(Ownership::AnotherRuns);
         }
         let is_overtaken = disk::exists(&self.root().join(names::log_file(self.launch + 1)))?;
-        Ok(if is_overtaken { Standing::Overtaken } else { Standing::Ours })
+        Ok(if is_overtaken { Ownership::Overtaken } else { Ownership::Ours })
     }
 
     /// Someone may have removed this launch's files, and left the run's others.
-    fn standing_without_log(&self, newest_launch: Option<usize>) -> Result<Standing> {
-        let Some(newest) = newest_launch else { return Ok(Standing::Vanished) };
+    fn ownership_without_log(&self, newest_launch: Option<usize>) -> Result<Ownership> {
+        let Some(newest) = newest_launch else { return Ok(Ownership::Vanished) };
         let description = self.root().join(names::description_file(newest));
         let start = disk::read_start(&description, LOG_START)?.unwrap_or_default();
         Ok(match self.is_named_in(&start) {
-            true if newest <= self.launch => Standing::Vanished,
-            true => Standing::Overtaken,
-            false => Standing::AnotherRuns,
+            true if newest <= self.launch => Ownership::Vanished,
+            true => Ownership::Overtaken,
+            false => Ownership::AnotherRuns,
         })
     }
 
@@ -74,11 +74,11 @@ impl LaunchSite {
     }
 
     /// Why this launch must write no more, if that is so.
-    pub fn refusal(&self, standing: Standing) -> Option<Error> {
-        let who = match standing {
-            Standing::Ours | Standing::Vanished => return None,
-            Standing::Overtaken => "a newer launch of this run",
-            Standing::AnotherRuns => "another run",
+    pub fn refusal(&self, ownership: Ownership) -> Option<Error> {
+        let who = match ownership {
+            Ownership::Ours | Ownership::Vanished => return None,
+            Ownership::Overtaken => "a newer launch of this run",
+            Ownership::AnotherRuns => "another run",
         };
         Some(ErrorKind::Occupied.error(format!("{who} has taken over {}", self.root().display())))
     }
@@ -89,7 +89,7 @@ impl LaunchSite {
         if disk::exists(&folder)? {
             return Ok(());
         }
-        match self.refusal(self.standing()?) {
+        match self.refusal(self.ownership()?) {
             Some(refusal) => Err(refusal),
             None => disk::create_folder(&folder),
         }
@@ -98,7 +98,7 @@ impl LaunchSite {
     /// Opens or makes a file whose name is this launch's alone, unless the directory has become
     /// another's. Also returns its length, which is 0 if it `is_emptied`.
     pub fn open_own_file(&self, name: &Path, is_emptied: bool) -> Result<(File, u64)> {
-        if let Some(refusal) = self.refusal(self.standing()?) {
+        if let Some(refusal) = self.refusal(self.ownership()?) {
             return Err(refusal);
         }
         let path = self.root().join(name);

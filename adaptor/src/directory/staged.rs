@@ -42,8 +42,7 @@ impl<'s> StagedStep<'s> {
     }
 
     pub fn remove_summary(&self, rank: usize) -> Result<()> {
-        let path = self.path.join(names::summary_file(rank));
-        disk::if_found(disk::attempt("remove", &path, || fs::remove_file(&path))).map(drop)
+        disk::remove(&self.path.join(names::summary_file(rank)))
     }
 
     fn create(&self, name: &str, write: impl FnOnce(&File) -> io::Result<()>) -> Result<()> {

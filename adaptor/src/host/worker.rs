@@ -73,17 +73,4 @@ impl<S: Send + 'static> Worker<S> {
         let waited = self.backlog.has_shrunk.wait_timeout_while(unfinished, timeout, is_too_many);
         !waited.unwrap_or_else(PoisonError::into_inner).1.timed_out()
     }
-
-    /// Waits for all jobs, for as long as `progress` changes within each `timeout`.
-    pub fn drain(&self, timeout: Duration, progress: impl Fn() -> u64) -> bool {
-        loop {
-            let before = (self.backlog(), progress());
-            if self.wait(timeout, 0) {
-                return true;
-            }
-            if (self.backlog(), progress()) == before {
-                return false;
-            }
-        }
-    }
 }

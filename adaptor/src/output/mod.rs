@@ -1,7 +1,9 @@
 //! What a run writes. Each kind of output takes every step, knows no other, and is one line in
-//! `open_all`. `outputs` calls them all, and `budget` is the memory that they share.
+//! `open_all`. `outputs` calls them all, and `budget` is the memory that they share. Each writes
+//! in the background through a `disk_queue`.
 
 mod budget;
+mod disk_queue;
 mod history;
 mod key_steps;
 mod outputs;
@@ -16,11 +18,10 @@ use crate::faults::Inbox;
 use crate::recording::Keeper;
 use crate::timing::Stopwatch;
 use keystep_core::mesh::{Layout, Mesh};
+use keystep_store::Result;
 use keystep_store::config::{AxisName, Config};
 use keystep_store::record::Saved;
-use keystep_store::{Error, ErrorKind, Result};
 use std::sync::Arc;
-use std::time::Duration;
 
 /// An output has the first claim on the budget over those after it.
 pub(crate) fn open_all(setting: &Setting) -> Result<Outputs> {
@@ -40,10 +41,6 @@ pub(crate) fn check_memory(step: Borrowed<'_>, config: &Config, budget: &Budget)
     }
 }
 
-fn disk_timed_out(timeout: Duration) -> Error {
-    ErrorKind::TimeOut.error(format!("the disk did not keep up for {} s", timeout.as_secs_f64()))
-}
-
 /// What an output is opened with.
 pub(crate) struct Setting {
     pub config: Arc<Config>,
@@ -56,7 +53,7 @@ pub(crate) struct Setting {
     pub budget: Arc<Budget>,
     pub faults: Inbox,
     /// On rank 0: the directory, and the earlier launches' saved steps that stay.
-    pub leading: Option<(Arc<Keeper>, Vec<Saved>)>,
+    pub on_rank_0: Option<(Arc<Keeper>, Vec<Saved>)>,
 }
 
 /// This rank's part of the step that the solver has just handed in.
@@ -109,7 +106,7 @@ pub(crate) struct Round<'a> {
 }
 
 #[derive(Default)]
-pub(crate) struct Account {
+pub(crate) struct OutputTotals {
     /// Of all launches, on rank 0.
     pub saved_steps: usize,
     /// On rank 0: the chosen steps that are not settled, and the bytes of the newest that is whole.
@@ -145,5 +142,5 @@ pub(crate) trait Output {
 
     /// Ends a call on rank 0, after the record has its step. If it is urgent, it waits for the disk.
     fn publish(&mut self, _axis: AxisName, _is_urgent: bool) {}
-    fn account(&self, account: &mut Account);
+    fn totals(&self, totals: &mut OutputTotals);
 }

@@ -1,17 +1,17 @@
 //! All outputs of a run as one. A panic in one of them is a fault, and changes no collective.
 
-use super::{Account, MessageLengths, Numbers, Output, Round};
+use super::{MessageLengths, Numbers, Output, OutputTotals, Round};
 use crate::faults::Inbox;
 use keystep_store::panics::guard;
 use std::ops::Range;
 
 pub(crate) struct Outputs {
-    list: Vec<Listed>,
+    list: Vec<Slot>,
     lengths: MessageLengths,
     faults: Inbox,
 }
 
-struct Listed {
+struct Slot {
     output: Box<dyn Output>,
     /// Its parts of the two messages.
     added: Range<usize>,
@@ -19,7 +19,7 @@ struct Listed {
     words: Range<usize>,
 }
 
-impl Listed {
+impl Slot {
     fn own_part<'a>(&self, all: &'a mut Numbers<'_>) -> Numbers<'a> {
         Numbers {
             added: &mut all.added[self.added.clone()],
@@ -42,16 +42,16 @@ impl Outputs {
             *end += length;
             *end - length..*end
         };
-        let listed = |output: Box<dyn Output>| {
+        let slot = |output: Box<dyn Output>| {
             let own = output.message_lengths();
-            Listed {
+            Slot {
                 output,
                 added: take(&mut lengths.added, own.added),
                 greatest: take(&mut lengths.greatest, own.greatest),
                 words: take(&mut lengths.words, own.words),
             }
         };
-        let list = outputs.into_iter().map(listed).collect();
+        let list = outputs.into_iter().map(slot).collect();
         Self { list, lengths, faults: faults.clone() }
     }
 
@@ -60,17 +60,17 @@ impl Outputs {
     }
 
     pub fn each(&mut self, mut call: impl FnMut(&mut dyn Output)) {
-        for listed in &mut self.list {
-            guarded(&self.faults, || call(&mut *listed.output));
+        for slot in &mut self.list {
+            guarded(&self.faults, || call(&mut *slot.output));
         }
     }
 
     pub fn report(&mut self, mut all: Numbers<'_>) {
         all.claim_nothing();
-        for listed in &mut self.list {
-            let own = listed.own_part(&mut all);
-            if guarded(&self.faults, || listed.output.report(own)).is_none() {
-                listed.own_part(&mut all).claim_nothing();
+        for slot in &mut self.list {
+            let own = slot.own_part(&mut all);
+            if guarded(&self.faults, || slot.output.report(own)).is_none() {
+                slot.own_part(&mut all).claim_nothing();
             }
         }
     }
@@ -79,10 +79,10 @@ impl Outputs {
     pub fn answer(&mut self, mut all: Numbers<'_>, round: &Round<'_>) -> (Vec<i64>, bool) {
         let mut all_words = vec![0; self.lengths.words];
         let mut needs_more = false;
-        for listed in &mut self.list {
-            let own = listed.own_part(&mut all);
-            let words = &mut all_words[listed.words.clone()];
-            match guarded(&self.faults, || listed.output.answer(own, round, words)) {
+        for slot in &mut self.list {
+            let own = slot.own_part(&mut all);
+            let words = &mut all_words[slot.words.clone()];
+            match guarded(&self.faults, || slot.output.answer(own, round, words)) {
                 Some(is_unsettled) => needs_more |= is_unsettled,
                 None => words.fill(0),
             }
@@ -91,15 +91,15 @@ impl Outputs {
     }
 
     pub fn hear(&mut self, all_words: &[i64]) {
-        for Listed { output, words, .. } in &mut self.list {
+        for Slot { output, words, .. } in &mut self.list {
             guarded(&self.faults, || output.hear(&all_words[words.clone()]));
         }
     }
 
-    pub fn account(&mut self) -> Account {
-        let mut account = Account::default();
-        self.each(|output| output.account(&mut account));
-        account
+    pub fn totals(&mut self) -> OutputTotals {
+        let mut totals = OutputTotals::default();
+        self.each(|output| output.totals(&mut totals));
+        totals
     }
 }
 

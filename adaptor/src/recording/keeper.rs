@@ -3,7 +3,7 @@
 //! One that has vanished is made anew, with the record. One that another run has taken is left alone.
 
 use super::{Recorder, write_run_file};
-use crate::directory::{Directory, LaunchSite, Standing, calls};
+use crate::directory::{Directory, LaunchSite, Ownership, calls};
 use crate::faults::Inbox;
 use keystep_store::panics::locked;
 use keystep_store::record::entry::Entries;
@@ -22,13 +22,13 @@ pub(crate) struct Keeper {
     /// The text of the launch's JSON file.
     description: Vec<u8>,
     /// The solver's thread never takes it, as it is held while the disk hangs.
-    held: Mutex<Held>,
+    claim: Mutex<Claim>,
     is_evicted: AtomicBool,
     is_closed: AtomicBool,
     faults: Inbox,
 }
 
-struct Held {
+struct Claim {
     /// Nothing while it is gone.
     directory: Option<Directory>,
     /// Being open, it leads to the earlier launches' files wherever the directory is moved.
@@ -49,7 +49,7 @@ impl Keeper {
             recorder,
             site,
             description,
-            held: Held { directory: Some(directory), record_folder, restorations: 0 }.into(),
+            claim: Claim { directory: Some(directory), record_folder, restorations: 0 }.into(),
             is_evicted: false.into(),
             is_closed: false.into(),
             faults: faults.clone(),
@@ -63,14 +63,14 @@ impl Keeper {
 
     /// `work` is also told how often the directory has been made anew. Not for the solver's thread.
     pub fn with_directory<T>(&self, work: impl FnOnce(&Directory, u64) -> T) -> Result<T> {
-        let mut held = locked(&self.held);
-        let confirmed = self.confirm(&mut held);
+        let mut claim = locked(&self.claim);
+        let confirmed = self.confirm(&mut claim);
         if self.is_evicted() {
-            held.directory = None;
+            claim.directory = None;
         }
         confirmed?;
-        let directory = held.directory.as_ref().expect("it is confirmed");
-        Ok(work(directory, held.restorations))
+        let directory = claim.directory.as_ref().expect("it is confirmed");
+        Ok(work(directory, claim.restorations))
     }
 
     /// Syncs the record, and lets go of the directory. Not for the solver's thread.
@@ -78,12 +78,12 @@ impl Keeper {
         self.recorder.end_group();
         self.recorder.sync();
         self.is_closed.store(true, SeqCst);
-        if let Some(directory) = locked(&self.held).directory.take() {
+        if let Some(directory) = locked(&self.claim).directory.take() {
             directory.remove_if_empty(&self.site.staging_folder());
         }
     }
 
-    fn confirm(&self, held: &mut Held) -> Result<()> {
+    fn confirm(&self, claim: &mut Claim) -> Result<()> {
         let root = self.site.root();
         if self.is_evicted() || self.is_closed.load(SeqCst) {
             return Err(ErrorKind::Occupied.cannot(
@@ -93,28 +93,28 @@ impl Keeper {
             ));
         }
         let has_log = self.has_own_log()?;
-        self.check_standing(has_log)?;
+        self.check_ownership(has_log)?;
         let description = root.join(names::description_file(self.site.launch));
-        if held.directory.is_some() && has_log && disk::exists(&description)? {
+        if claim.directory.is_some() && has_log && disk::exists(&description)? {
             return Ok(());
         }
         self.faults.report_now("directory", || {
             format!("{} has vanished; saving goes on once it can be made anew", root.display())
         });
-        held.directory = None;
+        claim.directory = None;
         let directory = Directory::claim(root)?;
-        self.check_standing(has_log)?;
+        self.check_ownership(has_log)?;
         self.restore_own_files(&directory)?;
         write_run_file(&directory, &self.faults)?;
-        if let Some(folder) = &held.record_folder {
+        if let Some(folder) = &claim.record_folder {
             for launch in 1..self.site.launch {
                 restore_from(folder, &names::log_file(launch), &directory)?;
                 restore_from(folder, &names::description_file(launch), &directory)?;
             }
         }
-        held.record_folder = disk::open(&root.join(names::RECORD))?;
-        held.directory = Some(directory);
-        held.restorations += 1;
+        claim.record_folder = disk::open(&root.join(names::RECORD))?;
+        claim.directory = Some(directory);
+        claim.restorations += 1;
         Ok(())
     }
 
@@ -125,10 +125,10 @@ impl Keeper {
         calls::is_named(&file, &path)
     }
 
-    fn check_standing(&self, has_own_log: bool) -> Result<()> {
-        let refusal = match self.site.standing()? {
-            Standing::AnotherRuns if has_own_log => None,
-            standing => self.site.refusal(standing),
+    fn check_ownership(&self, has_own_log: bool) -> Result<()> {
+        let refusal = match self.site.ownership()? {
+            Ownership::AnotherRuns if has_own_log => None,
+            ownership => self.site.refusal(ownership),
         };
         let Some(refusal) = refusal else { return Ok(()) };
         self.faults.report_now("evicted", || {

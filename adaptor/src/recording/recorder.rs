@@ -20,7 +20,7 @@ const MOST_PACKED_SERIES: usize = 1 << 18;
 pub(crate) struct Recorder {
     /// The first step tells how many series its packer is for.
     thread: Worker<Option<Packer>>,
-    shared: Arc<Shared>,
+    shared: Arc<SharedLog>,
 }
 
 pub(crate) struct StepToPack {
@@ -54,7 +54,7 @@ impl StepToPack {
     }
 }
 
-struct Shared {
+struct SharedLog {
     /// The solver's thread never takes it, as it is held while the disk hangs.
     log: Mutex<Writer>,
     waiting_bytes: AtomicUsize,
@@ -64,7 +64,7 @@ struct Shared {
 
 impl Recorder {
     pub fn start(log: Writer, faults: &Inbox) -> Result<Self> {
-        let shared = Shared {
+        let shared = SharedLog {
             log: log.into(),
             waiting_bytes: 0.into(),
             written_bytes: 0.into(),
@@ -148,7 +148,7 @@ impl Recorder {
     }
 }
 
-impl Shared {
+impl SharedLog {
     fn count_as_waiting(&self, size: usize) {
         self.waiting_bytes.fetch_add(size, SeqCst);
     }

@@ -26,8 +26,8 @@ pub(super) fn check_resumable(
             found.push("that run keeps a history alone, and \"responses\" cannot be added".into());
         }
         _ => {
-            let was = what_fits(&earlier.config, earlier_axis);
-            differences("", &was, &what_fits(config, axis), &mut found);
+            let was = settings_that_shape_fits(&earlier.config, earlier_axis);
+            differences("", &was, &settings_that_shape_fits(config, axis), &mut found);
         }
     }
     if found.is_empty() {
@@ -43,7 +43,7 @@ pub(super) fn check_resumable(
 }
 
 /// The settings that shape the series and their partitions.
-fn what_fits(config: &Config, axis: AxisName) -> Value {
+fn settings_that_shape_fits(config: &Config, axis: AxisName) -> Value {
     let mut config = config.clone();
     config.detector.axis = Some(axis);
     for response in &mut config.responses {

@@ -6,13 +6,15 @@ use keystep_core::save::{Axis, Stamp};
 use keystep_store::Result;
 use keystep_store::memory::try_filled;
 use keystep_store::record::entry::Entries;
-use keystep_store::record::{Event, Item, Ledger, ResponseInfo, Saved, StoredRun, drop_vanished};
+use keystep_store::record::{
+    Event, Ledger, ResponseInfo, RunItem, Saved, StoredRun, drop_vanished,
+};
 use std::path::Path;
 
 /// A rerun's first time step may differ a little, so its start need only lie among these.
 const FIRST_STEPS: u64 = 10;
 
-pub(super) enum Earlier {
+pub(super) enum EarlierRun {
     /// With its saved steps. An empty directory counts as a run to replace.
     Replaced(Vec<Saved>),
     Resumed(Box<Resumed>),
@@ -33,21 +35,21 @@ pub(super) struct Resumed {
 #[derive(Default)]
 struct Overlap {
     /// The steps before it along either axis: which one counts is known only at the end.
-    before_by_time: Before,
-    before_by_cycle: Before,
+    before_by_time: StepsBefore,
+    before_by_cycle: StepsBefore,
     first_cycle: Option<i64>,
     /// Of the last of the first steps.
     early_time: f64,
 }
 
 #[derive(Clone, Copy, Default)]
-struct Before {
+struct StepsBefore {
     steps: u64,
     /// Some of them is not a guess.
     is_certain: bool,
 }
 
-impl Earlier {
+impl EarlierRun {
     pub fn read(root: &Path, start: Stamp) -> Result<(StoredRun, Self)> {
         let mut stored = StoredRun::open(root)?;
         let (mut ledger, mut overlap) = Overlap::read(&stored, start)?;
@@ -74,7 +76,7 @@ impl Overlap {
     fn read(stored: &StoredRun, start: Stamp) -> Result<(Ledger, Self)> {
         let mut overlap = Self::default();
         let ledger = stored.read(u64::MAX, &mut |item| {
-            let Item::Step { number, step, .. } = item else { return Ok(()) };
+            let RunItem::Step { number, step, .. } = item else { return Ok(()) };
             overlap.first_cycle.get_or_insert(step.stamp.cycle);
             if number < FIRST_STEPS {
                 overlap.early_time = step.stamp.time;
@@ -109,8 +111,8 @@ impl Resumed {
         let mut last_stamp = Stamp { cycle: 0, time: f64::NAN };
         let mut ledger = stored.read(steps, &mut |item| {
             match item {
-                Item::Step { step, .. } => last_stamp = step.stamp,
-                Item::Partition { partition, end } => {
+                RunItem::Step { step, .. } => last_stamp = step.stamp,
+                RunItem::Partition { partition, end } => {
                     fitted_until[partition.series] = end.max(fitted_until[partition.series]);
                 }
             }

@@ -1,6 +1,6 @@
 //! How rank 0 begins in a directory: afresh, as a rerun, or where an earlier launch stood.
 //!
-//! A [`Beginning`] is worked out without changing anything: `earlier` reads what is there, and
+//! A [`LaunchPlan`] is worked out without changing anything: `earlier` reads what is there, and
 //! `compare` holds the config against it. Only when all ranks are ready is it launched. `replay`
 //! then brings the fits to where they were, and what `own_files` names is moved aside.
 
@@ -14,7 +14,7 @@ use crate::directory::{Directory, LaunchSite};
 use crate::faults::Inbox;
 use crate::recording::{Keeper, Recorder, write_indexes, write_run_file};
 use crate::reduction::Placement;
-use earlier::{Earlier, Resumed};
+use earlier::{EarlierRun, Resumed};
 use keystep_core::save::{Axis, Clock, Stamp};
 use keystep_store::config::{AxisName, Config, Frame};
 use keystep_store::logfile::Writer;
@@ -23,11 +23,11 @@ use keystep_store::record::{FORMAT, Launch, Method, ResponseInfo, Saved, StoredR
 use keystep_store::{ErrorKind, Result, names};
 use std::sync::Arc;
 
-pub(crate) struct Beginning {
+pub(crate) struct LaunchPlan {
     config: Arc<Config>,
     directory: Directory,
     stored: StoredRun,
-    earlier: Earlier,
+    earlier: EarlierRun,
     /// Where the blocks lie, which the run's first launch has settled.
     pub placement: Placement,
     clock: Clock,
@@ -44,7 +44,7 @@ pub(crate) struct Launched {
     pub saved: Vec<Saved>,
 }
 
-impl Beginning {
+impl LaunchPlan {
     /// `frame` and `stamp` are of this process's first step.
     pub fn new(
         config: &Arc<Config>,
@@ -56,7 +56,7 @@ impl Beginning {
         let advise =
             |why| format!("{why}; move that run away, or choose another \"output\".\"directory\"");
         let (stored, earlier) =
-            Earlier::read(directory.root(), stamp).map_err(|error| error.reworded(advise))?;
+            EarlierRun::read(directory.root(), stamp).map_err(|error| error.reworded(advise))?;
         own_files::refuse_users_files(&stored, config)?;
 
         let resumed = earlier.resumed().zip(stored.origin());
@@ -90,12 +90,12 @@ impl Beginning {
     pub fn launch(mut self, ranks: usize, faults: &Inbox) -> Result<Launched> {
         let root = self.directory.root().to_path_buf();
         let (site, mut resumed) =
-            match std::mem::replace(&mut self.earlier, Earlier::Replaced(Vec::new())) {
-                Earlier::Replaced(saved) => {
+            match std::mem::replace(&mut self.earlier, EarlierRun::Replaced(Vec::new())) {
+                EarlierRun::Replaced(saved) => {
                     self.directory.set_run_aside(own_files::of_whole_run(&self.stored, &saved)?)?;
                     (LaunchSite::new(&root, names::new_id(), 1), None)
                 }
-                Earlier::Resumed(resumed) => {
+                EarlierRun::Resumed(resumed) => {
                     let id = self.stored.id.clone().unwrap_or_else(names::new_id);
                     (LaunchSite::new(&root, id, self.stored.last_launch() + 1), Some(resumed))
                 }

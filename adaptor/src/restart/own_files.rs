@@ -69,7 +69,7 @@ pub(super) fn of_whole_run(stored: &StoredRun, saved: &[Saved]) -> Result<Vec<Pa
 fn history_files(stored: &StoredRun) -> Result<Vec<PathBuf>> {
     let mut files = Vec::new();
     let history = stored.root.join(names::HISTORY);
-    if stored.id.is_none() || !disk::metadata(&history)?.is_some_and(|found| found.is_dir()) {
+    if stored.id.is_none() || !disk::is_folder(&history)? {
         return Ok(files);
     }
     let mut folders = disk::list(&history)?;

@@ -5,7 +5,7 @@ use crate::decide::Chooser;
 use keystep_core::save::{Axis, Past};
 use keystep_store::logfile::Writer;
 use keystep_store::record::entry::Entries;
-use keystep_store::record::{Event, Item, StoredRun, ValueReader};
+use keystep_store::record::{Event, RunItem, StoredRun, ValueReader};
 use keystep_store::{ErrorKind, Result};
 
 /// Entries go to the log once so many bytes of them wait.
@@ -24,7 +24,7 @@ pub(super) fn replay(
     let mut entries = Entries::default();
     let mut reader = ValueReader::new(&stored.root, &stored.responses);
     stored.read(resumed.steps, &mut |item| {
-        let Item::Step { number, step, place } = item else { return Ok(()) };
+        let RunItem::Step { number, step, place } = item else { return Ok(()) };
         let values = reader.get(place)?;
         let was_saved = saved.next_if(|saved| saved.step == number).is_some();
         let past = Past { was_saved, looseness: ledger.looseness_at(number) };

@@ -4,7 +4,7 @@
 //! messages, so the round is put off until this rank would wait for them anyway, as MPI ends.
 
 use super::Ranks;
-use super::messages::{Fate, Tally, Verdict, VerdictSize, message_in};
+use super::messages::{Decision, Tally, Verdict, VerdictSize, message_in};
 use super::ranks::any;
 use keystep_core::reduce::Sums;
 
@@ -25,6 +25,6 @@ impl Farewell {
         for_outputs.claim_nothing();
         let is_additive = sums.is_additive();
         let _ = ranks.reduce(sums.numbers_mut(), is_additive);
-        Verdict { fate: Fate::Deserted, ..Verdict::default() }.broadcast(ranks, size);
+        Verdict { decision: Decision::Deserted, ..Verdict::default() }.broadcast(ranks, size);
     }
 }

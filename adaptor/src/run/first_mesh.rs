@@ -2,7 +2,7 @@
 
 use super::ranks::{agree, unite};
 use super::regrid::exchange_outlines;
-use super::{Input, Ranks};
+use super::{Ranks, StepInput};
 use crate::faults::Inbox;
 use crate::timing::Stopwatch;
 use keystep_core::mesh::{Layout, Mesh, Role};
@@ -61,7 +61,7 @@ impl Fields {
 pub(super) fn examine<'a>(
     ranks: &dyn Ranks,
     config: &Config,
-    input: &Input<'a>,
+    input: &StepInput<'a>,
 ) -> Result<Option<FirstMesh<'a>>> {
     let watch = Stopwatch::new();
     let layout = exchange_outlines(ranks, &input.mesh, &config.demands());

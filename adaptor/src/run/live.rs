@@ -2,10 +2,10 @@
 
 use super::deadline::Deadline;
 use super::farewell::Farewell;
-use super::messages::{Fate, Tally, Verdict, VerdictSize, message_in};
+use super::messages::{Decision, Tally, Verdict, VerdictSize, message_in};
 use super::ranks::{greatest, share_faults};
 use super::regrid::exchange_outlines_after;
-use super::{Input, Outcome, Ranks};
+use super::{Outcome, Ranks, StepInput};
 use crate::decide::{Leader, Offered, Taken};
 use crate::faults::Inbox;
 use crate::notices;
@@ -49,8 +49,8 @@ pub(super) enum Ending {
 
 /// What a round is about.
 #[derive(Clone, Copy)]
-enum Question<'a> {
-    Step(&'a Input<'a>),
+enum RoundKind<'a> {
+    Step(&'a StepInput<'a>),
     /// Only which calls the ranks are in.
     Calls,
     LastSteps,
@@ -59,16 +59,20 @@ enum Question<'a> {
 }
 
 impl Live {
-    pub fn step(&mut self, ranks: &dyn Ranks, input: &Input<'_>) -> ControlFlow<Ending, Outcome> {
+    pub fn step(
+        &mut self,
+        ranks: &dyn Ranks,
+        input: &StepInput<'_>,
+    ) -> ControlFlow<Ending, Outcome> {
         self.watch.resume();
         let mut fingerprint = guard(|| self.reduction.take_fingerprint(input.mesh.clone()?));
         let mut verdict = self.offer(ranks, input, &fingerprint);
-        while verdict.fate == Fate::Flush {
+        while verdict.decision == Decision::Flush {
             self.flush_together(ranks);
             verdict = self.offer(ranks, input, &fingerprint);
         }
-        go_on_after(verdict.fate)?;
-        if verdict.fate == Fate::Regrid {
+        go_on_after(verdict.decision)?;
+        if verdict.decision == Decision::Regrid {
             let layout = exchange_outlines_after(
                 self.reduction.layout().map(Arc::as_ref),
                 ranks,
@@ -83,8 +87,8 @@ impl Live {
             });
             verdict = self.offer(ranks, input, &fingerprint);
         }
-        let taken = match verdict.fate {
-            Fate::Taken(taken) => Some(taken),
+        let taken = match verdict.decision {
+            Decision::Taken(taken) => Some(taken),
             _ => None,
         };
         if let Some(taken) = &taken {
@@ -114,18 +118,18 @@ impl Live {
 
     pub fn announce_finalize(&mut self, ranks: &dyn Ranks) -> Ending {
         match self.announce(ranks, Tally { in_finalize: 1.0, ..Tally::default() }) {
-            Fate::Deserted => Ending::Alone,
+            Decision::Deserted => Ending::Alone,
             _ => Ending::Together,
         }
     }
 
     /// A round of the same form as a step's, so that it meets whichever call another rank is in.
-    fn announce(&mut self, ranks: &dyn Ranks, call: Tally) -> Fate {
+    fn announce(&mut self, ranks: &dyn Ranks, call: Tally) -> Decision {
         self.watch.resume();
         // The job may be killed before all ranks have come.
         self.outputs.each(|output| output.start_flushing());
         self.watch.lap(Phase::Wait);
-        self.round(ranks, call, Question::Calls).fate
+        self.round(ranks, call, RoundKind::Calls).decision
     }
 
     /// What this rank can put on disk without the others: its history, and on rank 0 the record.
@@ -148,11 +152,9 @@ impl Live {
             log::warn!("{}", fault.message);
         }
         if let Some(mut leader) = self.leader.take() {
-            for fault in &own_faults {
-                leader.minutes.event(Event::Fault(fault.clone()));
-            }
+            leader.record_faults(&own_faults);
             leader.record_costs(self.costs());
-            leader.minutes.close();
+            leader.entries.close();
         }
         self.faults.extend(own_faults);
         let size = self.verdict_size();
@@ -171,7 +173,7 @@ impl Live {
     /// All ranks know by now that the run ends.
     pub fn finish(mut self, ranks: &dyn Ranks) -> (Outcome, Vec<Fault>) {
         self.watch.resume();
-        let verdict = self.round(ranks, Tally::default(), Question::LastSteps);
+        let verdict = self.round(ranks, Tally::default(), RoundKind::LastSteps);
         self.outputs.each(|output| output.finish(&verdict.chosen, &mut self.watch));
         self.settle(ranks, verdict.is_unsettled);
         self.end_call(false, true);
@@ -185,7 +187,7 @@ impl Live {
         // No rank returns before the directory is complete and free for another run.
         self.share_faults(ranks);
         if let Some(seen) = steps_seen {
-            notices::end(&self.config, self.outputs.account().saved_steps, seen, &self.faults);
+            notices::end(&self.config, self.outputs.totals().saved_steps, seen, &self.faults);
         }
         (Outcome { saved: verdict.chosen, ..Outcome::default() }, self.faults)
     }
@@ -194,7 +196,7 @@ impl Live {
     fn offer(
         &mut self,
         ranks: &dyn Ranks,
-        input: &Input<'_>,
+        input: &StepInput<'_>,
         fingerprint: &Result<u64>,
     ) -> Verdict {
         self.watch.lap(Phase::Mesh);
@@ -212,10 +214,10 @@ impl Live {
         });
         self.watch.lap(Phase::Reduce);
         let tally = Tally { in_step: 1.0, flushes: input.flush.into(), ..tally };
-        self.round(ranks, tally, Question::Step(input))
+        self.round(ranks, tally, RoundKind::Step(input))
     }
 
-    fn reduce(&mut self, input: &Input<'_>) -> Result<Tally> {
+    fn reduce(&mut self, input: &StepInput<'_>) -> Result<Tally> {
         self.reduction.reduce(input.mesh.clone()?, &self.inbox)?;
         self.watch.lap(Phase::Reduce);
         let mut load = Load::default();
@@ -230,7 +232,7 @@ impl Live {
     }
 
     /// The two collectives: all report to rank 0, and it answers.
-    fn round(&mut self, ranks: &dyn Ranks, mut tally: Tally, question: Question<'_>) -> Verdict {
+    fn round(&mut self, ranks: &dyn Ranks, mut tally: Tally, kind: RoundKind<'_>) -> Verdict {
         let sums = &mut self.reduction.sums;
         let (head, for_outputs) = message_in(sums);
         // In this order, the fault that explains a failed save is heard along with the failure.
@@ -239,7 +241,7 @@ impl Live {
             self.inbox.report_now("mpi", || trouble);
         }
         tally.new_faults = self.inbox.has_news().into();
-        tally.history_bytes = self.outputs.account().history_bytes as f64;
+        tally.history_bytes = self.outputs.totals().history_bytes as f64;
         *head = tally;
         let is_additive = sums.is_additive();
         if ranks.reduce(sums.numbers_mut(), is_additive).is_err() {
@@ -250,13 +252,13 @@ impl Live {
         }
         self.watch.lap(Phase::Communicate);
 
-        let verdict = guard(|| Ok(self.answer(ranks.size(), question))).unwrap_or_else(|error| {
+        let verdict = guard(|| Ok(self.answer(ranks.size(), kind))).unwrap_or_else(|error| {
             self.inbox.report_now("internal", || format!("{error}; the step is skipped"));
             Verdict::default()
         });
         self.watch.lap(Phase::Detect);
         let verdict = verdict.broadcast(ranks, self.verdict_size());
-        if verdict.fate == Fate::Deserted {
+        if verdict.decision == Decision::Deserted {
             return verdict;
         }
         self.outputs.hear(&verdict.for_outputs);
@@ -275,36 +277,36 @@ impl Live {
     }
 
     /// On rank 0, with the sums of all ranks. The others have nothing to say.
-    fn answer(&mut self, ranks: usize, question: Question<'_>) -> Verdict {
+    fn answer(&mut self, ranks: usize, kind: RoundKind<'_>) -> Verdict {
         let Some(leader) = &mut self.leader else { return Verdict::default() };
         let tally = *message_in(&mut self.reduction.sums).0;
         if tally.gone > 0.0 {
-            return Verdict { fate: Fate::Deserted, ..Verdict::default() };
+            return Verdict { decision: Decision::Deserted, ..Verdict::default() };
         }
-        let (fate, chosen) = match question {
+        let (decision, chosen) = match kind {
             _ if tally.in_finalize > 0.0 => {
                 if tally.in_step > 0.0 {
                     log::warn!("the run ends without the step that only some ranks have reached");
                 }
-                (Fate::Finalize, Vec::new())
+                (Decision::Finalize, Vec::new())
             }
-            _ if tally.in_flush > 0.0 => (Fate::Flush, Vec::new()),
-            Question::Step(input) => decide(leader, input, &tally, &self.reduction),
-            Question::LastSteps => (Fate::Skipped, leader.choose_last_steps()),
-            Question::Calls | Question::Saves => (Fate::Skipped, Vec::new()),
+            _ if tally.in_flush > 0.0 => (Decision::Flush, Vec::new()),
+            RoundKind::Step(input) => decide(leader, input, &tally, &self.reduction),
+            RoundKind::LastSteps => (Decision::Skipped, leader.choose_last_steps()),
+            RoundKind::Calls | RoundKind::Saves => (Decision::Skipped, Vec::new()),
         };
-        let job_ends_soon = matches!(fate, Fate::Taken(_))
+        let job_ends_soon = matches!(decision, Decision::Taken(_))
             && self.deadline.as_mut().is_some_and(Deadline::calls_for_flush);
         let round = Round {
             ranks,
             chosen: &chosen,
-            gives_up_chosen: !self.has_room_on_disk(question, fate, &tally, &chosen),
-            is_final: matches!(question, Question::Saves),
+            gives_up_chosen: !self.has_room_on_disk(kind, decision, &tally, &chosen),
+            is_final: matches!(kind, RoundKind::Saves),
         };
         let (for_outputs, is_unsettled) =
             self.outputs.answer(message_in(&mut self.reduction.sums).1, &round);
         Verdict {
-            fate,
+            decision,
             chosen: chosen.iter().map(|saved| (saved.step, saved.cycle)).collect(),
             shares_faults: tally.new_faults > 0.0 || self.inbox.has_news(),
             flushes: tally.flushes > 0.0 || job_ends_soon,
@@ -316,34 +318,33 @@ impl Live {
     /// Tells rank 0's watch over the disk of a round. Returns whether the chosen steps may be written.
     fn has_room_on_disk(
         &mut self,
-        question: Question<'_>,
-        fate: Fate,
+        kind: RoundKind<'_>,
+        decision: Decision,
         tally: &Tally,
         chosen: &[Saved],
     ) -> bool {
         let Some(space) = &mut self.space else { return true };
-        let account = self.outputs.account();
-        let writing = Writing { history_bytes: tally.history_bytes as u64, account, chosen };
-        match (question, fate) {
-            (Question::Step(input), Fate::Taken(taken)) => {
+        let totals = self.outputs.totals();
+        let writing = Writing { history_bytes: tally.history_bytes as u64, totals, chosen };
+        match (kind, decision) {
+            (RoundKind::Step(input), Decision::Taken(taken)) => {
                 let pieces = self.reduction.layout().map_or(0, |layout| layout.outlines.len());
                 let size = StepSize { bytes: tally.step_bytes as u64, pieces };
                 space.step(&taken, input.last, size, &writing)
             }
-            (Question::LastSteps, _) => space.finish(&writing),
+            (RoundKind::LastSteps, _) => space.finish(&writing),
             _ => true,
         }
     }
 
-    fn take(&mut self, input: &Input<'_>, taken: &Taken, chosen: &[Chosen]) {
+    fn take(&mut self, input: &StepInput<'_>, taken: &Taken, chosen: &[Chosen]) {
         self.held_from = taken.held_from;
-        for laid in self.reduction.keep_placement(taken.number) {
-            if let Some(leader) = &mut self.leader {
-                leader.minutes.event(Event::Laid(laid));
-            }
-        }
+        let newly_laid = self.reduction.keep_placement(taken.number);
         if let Some(leader) = &mut self.leader {
-            leader.minutes.send();
+            for laid in newly_laid {
+                leader.entries.event(Event::Laid(laid));
+            }
+            leader.entries.send();
             self.watch.lap(Phase::Record);
         }
         if let Some(step) = borrowed(input, self.reduction.layout()) {
@@ -356,7 +357,7 @@ impl Live {
         self.outputs.each(|output| output.wait());
         self.watch.lap(Phase::Wait);
         while is_unsettled {
-            is_unsettled = self.round(ranks, Tally::default(), Question::Saves).is_unsettled;
+            is_unsettled = self.round(ranks, Tally::default(), RoundKind::Saves).is_unsettled;
         }
     }
 
@@ -364,10 +365,10 @@ impl Live {
     fn end_call(&mut self, has_chosen: bool, is_urgent: bool) {
         let costs = has_chosen.then(|| self.costs());
         let Some(leader) = &mut self.leader else { return };
-        leader.minutes.hand_over();
+        leader.entries.hand_over();
         if let Some(costs) = costs {
             leader.record_costs(costs);
-            leader.minutes.send();
+            leader.entries.send();
         }
         let axis = leader.intake.axis().into();
         self.outputs.each(|output| output.publish(axis, is_urgent));
@@ -377,47 +378,47 @@ impl Live {
     fn share_faults(&mut self, ranks: &dyn Ranks) {
         let known = self.faults.len();
         share_faults(ranks, &self.inbox, &mut self.faults);
-        for fault in self.faults[known..].iter().filter(|_| ranks.rank() == 0) {
-            log::warn!("{}", fault.message);
-            if let Some(leader) = &mut self.leader {
-                leader.minutes.event(Event::Fault(fault.clone()));
-            }
+        if ranks.rank() == 0 {
+            self.faults[known..].iter().for_each(|fault| log::warn!("{}", fault.message));
+        }
+        if let Some(leader) = &mut self.leader {
+            leader.record_faults(&self.faults[known..]);
         }
     }
 
     fn costs(&mut self) -> Costs {
         let mut seconds = self.watch.seconds();
-        seconds.insert("write_in_background".into(), self.outputs.account().seconds_in_background);
+        seconds.insert("write_in_background".into(), self.outputs.totals().seconds_in_background);
         Costs { seconds, peak_held_bytes: self.budget.peak() as u64, ..Costs::default() }
     }
 }
 
-fn go_on_after(fate: Fate) -> ControlFlow<Ending> {
-    match fate {
-        Fate::Finalize => Break(Ending::Together),
-        Fate::Deserted => Break(Ending::Alone),
+fn go_on_after(decision: Decision) -> ControlFlow<Ending> {
+    match decision {
+        Decision::Finalize => Break(Ending::Together),
+        Decision::Deserted => Break(Ending::Alone),
         _ => Continue(()),
     }
 }
 
-fn borrowed<'a>(input: &Input<'a>, layout: Option<&'a Arc<Layout>>) -> Option<Borrowed<'a>> {
-    let Input { extra_bytes, device_bytes, .. } = *input;
+fn borrowed<'a>(input: &StepInput<'a>, layout: Option<&'a Arc<Layout>>) -> Option<Borrowed<'a>> {
+    let StepInput { extra_bytes, device_bytes, .. } = *input;
     Some(Borrowed { mesh: input.mesh.as_ref().ok()?, layout: layout?, extra_bytes, device_bytes })
 }
 
 fn decide(
     leader: &mut Leader,
-    input: &Input<'_>,
+    input: &StepInput<'_>,
     tally: &Tally,
     reduction: &Reduction,
-) -> (Fate, Vec<Saved>) {
+) -> (Decision, Vec<Saved>) {
     let is_readable = tally.unreadable_meshes == 0.0;
     if is_readable && tally.new_meshes > 0.0 {
-        return (Fate::Regrid, Vec::new());
+        return (Decision::Regrid, Vec::new());
     }
     let Some(planned) = reduction.planned().filter(|_| is_readable) else {
         leader.skip();
-        return (Fate::Skipped, Vec::new());
+        return (Decision::Skipped, Vec::new());
     };
     let offered = Offered {
         stamp: input.stamp,
@@ -428,7 +429,7 @@ fn decide(
         cannot_hold: tally.cannot_hold > 0.0,
     };
     match leader.decide(&offered) {
-        Some((taken, chosen)) => (Fate::Taken(taken), chosen),
-        None => (Fate::Skipped, Vec::new()),
+        Some((taken, chosen)) => (Decision::Taken(taken), chosen),
+        None => (Decision::Skipped, Vec::new()),
     }
 }

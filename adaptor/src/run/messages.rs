@@ -37,7 +37,7 @@ pub(super) fn message_in(sums: &mut Sums) -> (&mut Tally, Numbers<'_>) {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) enum Fate {
+pub(super) enum Decision {
     #[default]
     Skipped,
     /// Some rank's mesh has changed: all exchange their outlines, and report again.
@@ -51,7 +51,7 @@ pub(super) enum Fate {
     Taken(Taken),
 }
 
-impl Fate {
+impl Decision {
     /// A verdict names one of these by its place.
     const WITHOUT_STEP: [Self; 5] =
         [Self::Skipped, Self::Regrid, Self::Flush, Self::Finalize, Self::Deserted];
@@ -60,7 +60,7 @@ impl Fate {
 /// Every collective that a rank makes follows from this alone, and not from any state of its own.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Verdict {
-    pub fate: Fate,
+    pub decision: Decision,
     pub chosen: Vec<Chosen>,
     pub shares_faults: bool,
     pub flushes: bool,
@@ -72,14 +72,14 @@ pub(super) struct Verdict {
 /// A verdict as it is sent. The chosen steps and the outputs' words follow it, and then a checksum.
 #[repr(C)]
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
-struct Head {
+struct VerdictHead {
     number: u64,
     cycle: i64,
     time: f64,
     held_from: u64,
     chosen: u64,
     attempt: u64,
-    fate_without_step: u8,
+    decision_without_step: u8,
     is_taken: u8,
     is_holding: u8,
     is_urgent: u8,
@@ -89,7 +89,7 @@ struct Head {
     padding: u8,
 }
 
-const HEAD_WORDS: usize = size_of::<Head>() / size_of::<i64>();
+const HEAD_WORDS: usize = size_of::<VerdictHead>() / size_of::<i64>();
 
 /// What fixes the length of a verdict for the whole run.
 #[derive(Clone, Copy)]
@@ -120,23 +120,23 @@ impl Verdict {
         self.shares_faults = false;
         self.flushes = false;
         self.is_unsettled = false;
-        match &mut self.fate {
-            Fate::Taken(taken) => taken.is_urgent = false,
-            other => *other = Fate::Skipped,
+        match &mut self.decision {
+            Decision::Taken(taken) => taken.is_urgent = false,
+            other => *other = Decision::Skipped,
         }
     }
 
     fn to_words(&self, size: VerdictSize) -> Vec<i64> {
-        let place = Fate::WITHOUT_STEP.iter().position(|&fate| fate == self.fate);
-        let mut head = Head {
+        let place = Decision::WITHOUT_STEP.iter().position(|&decision| decision == self.decision);
+        let mut head = VerdictHead {
             chosen: self.chosen.len() as u64,
-            fate_without_step: place.unwrap_or(0) as u8,
+            decision_without_step: place.unwrap_or(0) as u8,
             shares_faults: self.shares_faults.into(),
             flushes: self.flushes.into(),
             is_unsettled: self.is_unsettled.into(),
-            ..Head::default()
+            ..VerdictHead::default()
         };
-        if let Fate::Taken(taken) = self.fate {
+        if let Decision::Taken(taken) = self.decision {
             head.is_taken = 1;
             head.number = taken.number;
             head.cycle = taken.stamp.cycle;
@@ -158,9 +158,9 @@ impl Verdict {
         let (_, words) = words.split_last().filter(|(sum, words)| **sum == checksum(words))?;
         let (head, rest) = words.split_at(HEAD_WORDS);
         let (chosen, for_outputs) = rest.split_at(2 * size.most_chosen);
-        let head: Head = bytemuck::cast_slice(head)[0];
-        let fate = if head.is_taken != 0 {
-            Fate::Taken(Taken {
+        let head: VerdictHead = bytemuck::cast_slice(head)[0];
+        let decision = if head.is_taken != 0 {
+            Decision::Taken(Taken {
                 number: head.number,
                 stamp: Stamp { cycle: head.cycle, time: head.time },
                 attempt: head.attempt as u32,
@@ -169,12 +169,12 @@ impl Verdict {
                 is_urgent: head.is_urgent != 0,
             })
         } else {
-            *Fate::WITHOUT_STEP.get(usize::from(head.fate_without_step))?
+            *Decision::WITHOUT_STEP.get(usize::from(head.decision_without_step))?
         };
         let chosen =
             chosen.chunks(2).take(head.chosen as usize).map(|pair| (pair[0] as u64, pair[1]));
         Some(Self {
-            fate,
+            decision,
             chosen: chosen.collect(),
             shares_faults: head.shares_faults != 0,
             flushes: head.flushes != 0,

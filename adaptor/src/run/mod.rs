@@ -9,11 +9,11 @@
 //! `farewell` all begin with the same round, whose verdict says which of them all ranks go on with.
 //! Rank 0 also has them flush before the job's `deadline`.
 
-mod carried;
 mod channel;
 mod deadline;
 mod farewell;
 mod first_mesh;
+mod format_check;
 mod live;
 mod messages;
 mod ranks;
@@ -34,7 +34,7 @@ use farewell::Farewell;
 use keystep_core::mesh::Mesh;
 use keystep_core::save::Stamp;
 use keystep_store::config::{Config, ConfigText};
-use keystep_store::record::{Event, Fault};
+use keystep_store::record::Fault;
 use keystep_store::{Error, Result};
 use live::{Ending, Live};
 use std::ops::ControlFlow::{Break, Continue};
@@ -42,7 +42,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 /// One call's input on one rank. Rank 0's `stamp` and `last` count for all.
-pub struct Input<'a> {
+pub struct StepInput<'a> {
     /// Or why this rank could not read it.
     pub mesh: Result<&'a Mesh<'a>>,
     pub stamp: Stamp,
@@ -191,7 +191,7 @@ impl Run {
     }
 
     /// Only the first step can fail.
-    pub fn step(&mut self, input: &Input<'_>) -> std::result::Result<Outcome, SetupError> {
+    pub fn step(&mut self, input: &StepInput<'_>) -> std::result::Result<Outcome, SetupError> {
         let _signals = Blocked::from_writing();
         // Until there are threads, a process that has forked to run in the background can go on.
         if matches!(self.state, State::Waiting(_)) {
@@ -231,7 +231,7 @@ impl Run {
 
     /// A mesh that comes late must not end a job that is well under way, so what would have been a
     /// mistake in the set-up is then a fault.
-    fn start_if_waiting(&mut self, input: &Input<'_>) -> std::result::Result<(), SetupError> {
+    fn start_if_waiting(&mut self, input: &StepInput<'_>) -> std::result::Result<(), SetupError> {
         let State::Waiting(waiting) = &mut self.state else { return Ok(()) };
         let ranks = &*self.ranks;
         let is_late = waiting.first_stamp.is_some();
@@ -259,9 +259,7 @@ impl Run {
             Ok(mut live) => {
                 live.faults = std::mem::take(&mut waiting.faults);
                 if let Some(leader) = &mut live.leader {
-                    live.faults
-                        .iter()
-                        .for_each(|fault| leader.minutes.event(Event::Fault(fault.clone())));
+                    leader.record_faults(&live.faults);
                 }
                 self.state = State::Live(live.into());
             }

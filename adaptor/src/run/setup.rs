@@ -6,14 +6,14 @@ use super::first_mesh::{FirstMesh, report_absent_fields};
 use super::live::Live;
 use super::messages::Tally;
 use super::ranks::{agree, any, count_on_node, hear_first, share_from_first};
-use crate::decide::{Leader, Minutes};
+use crate::decide::{Leader, PendingEntries};
 use crate::directory::{Directory, LaunchSite, is_claimed};
 use crate::faults::Inbox;
 use crate::host::memory;
 use crate::notices;
 use crate::output::{self, Borrowed, Budget, Setting};
 use crate::reduction::{Placement, Reduction};
-use crate::restart::{Beginning, Launched};
+use crate::restart::{LaunchPlan, Launched};
 use crate::space::SpaceWatch;
 use crate::timing::Phase;
 use keystep_core::save::Stamp;
@@ -88,12 +88,13 @@ pub(super) fn start(ranks: &dyn Ranks, start: Start<'_>, first: FirstMesh<'_>) -
         Some(_) => 1,
     };
 
-    let begin = |directory| Beginning::new(config, directory, Frame::of(&layout), stamp, inbox);
-    let beginning = guard(|| directory.map(begin).transpose());
-    let placement =
-        beginning.as_ref().map(|begun| begun.as_ref().map(|begun| begun.placement.clone()));
+    let begin = |directory| LaunchPlan::new(config, directory, Frame::of(&layout), stamp, inbox);
+    let launch_plan = guard(|| directory.map(begin).transpose());
+    let placement = launch_plan
+        .as_ref()
+        .map(|planned| planned.as_ref().map(|planned| planned.placement.clone()));
     let placement: Placement = share_from_first(ranks, placement.map_err(Error::clone))?;
-    super::carried::check(ranks, config, mesh, &layout)?;
+    super::format_check::check(ranks, config, mesh, &layout)?;
     let reduction = guard(|| {
         let mut reduction = Reduction::new(config, placement)?;
         reduction.plan(mesh, mesh.fingerprint(reduction.demands()), Ok(layout))?;
@@ -108,7 +109,8 @@ pub(super) fn start(ranks: &dyn Ranks, start: Start<'_>, first: FirstMesh<'_>) -
         guard(|| step.map_or(Ok(()), |step| output::check_memory(step, config, &budget))),
     )?;
 
-    let launched = guard(|| beginning?.map(|begun| begun.launch(ranks.size(), inbox)).transpose());
+    let launched =
+        guard(|| launch_plan?.map(|planned| planned.launch(ranks.size(), inbox)).transpose());
     let news = |launched: &Launched| (launched.site.clone(), launched.intake.steps_seen());
     let news = launched.as_ref().map(|launched| launched.as_ref().map(news));
     let (site, first_step): (LaunchSite, u64) =
@@ -123,7 +125,7 @@ pub(super) fn start(ranks: &dyn Ranks, start: Start<'_>, first: FirstMesh<'_>) -
         field_names,
         budget: Arc::clone(&budget),
         faults: inbox.clone(),
-        leading: None,
+        on_rank_0: None,
     };
     let opened = guard(|| {
         let mut leader = None;
@@ -131,9 +133,9 @@ pub(super) fn start(ranks: &dyn Ranks, start: Start<'_>, first: FirstMesh<'_>) -
             if let Some(layout) = reduction.layout() {
                 notices::start(config, &chooser.responses, layout, source, first_step);
             }
-            let minutes = Minutes::new(Arc::clone(&keeper), config.output.timeout(), inbox)?;
-            leader = Some(Leader::new(intake, chooser, minutes, inbox));
-            setting.leading = Some((keeper, saved));
+            let entries = PendingEntries::new(Arc::clone(&keeper), config.output.timeout(), inbox)?;
+            leader = Some(Leader::new(intake, chooser, entries, inbox));
+            setting.on_rank_0 = Some((keeper, saved));
         }
         let outputs = output::open_all(&setting)?;
         let lengths = outputs.message_lengths();

@@ -34,7 +34,7 @@ pub(super) struct Forecast {
 }
 
 /// One of the things that a run writes.
-struct Part {
+struct Consumer {
     name: &'static str,
     bytes: f64,
     is_trusted: bool,
@@ -92,22 +92,22 @@ impl Forecast {
         for_later_steps.max(guessed) + for_open_chunk + SMALL_FILES
     }
 
-    fn parts(&self) -> [Part; 3] {
+    fn parts(&self) -> [Consumer; 3] {
         let steps = self.ahead.steps();
         [
-            Part {
+            Consumer {
                 name: "key steps",
                 bytes: (self.saves.least * steps).min(self.saves_left) * self.bytes_a_save,
                 is_trusted: self.saves.is_trusted,
                 remedy: "save fewer \"steps\" or \"fields\" in \"save\"",
             },
-            Part {
+            Consumer {
                 name: "history",
                 bytes: self.history.least * steps,
                 is_trusted: self.history.is_trusted,
                 remedy: "give \"history\" looser bounds or fewer \"fields\"",
             },
-            Part {
+            Consumer {
                 name: "record",
                 bytes: self.record.least * steps,
                 is_trusted: self.record.is_trusted,

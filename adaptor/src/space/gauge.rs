@@ -33,7 +33,7 @@ pub(super) struct Room {
 }
 
 #[derive(Clone, Copy)]
-struct Answer {
+struct Measurement {
     free: u64,
     /// What was surely on the disk before it was asked.
     stored: Spent,
@@ -42,7 +42,7 @@ struct Answer {
 pub(super) struct Gauge {
     thread: Worker<PathBuf>,
     /// Nothing while the file system does not tell.
-    answer: Arc<Mutex<Option<Answer>>>,
+    measurement: Arc<Mutex<Option<Measurement>>>,
     asked_at: Instant,
     most_free: u64,
 }
@@ -51,7 +51,7 @@ impl Gauge {
     pub fn start(root: &Path, faults: &Inbox) -> Result<Self> {
         let thread = Worker::start("keystep-space", root.to_path_buf(), faults)?;
         let mut gauge =
-            Self { thread, answer: Arc::default(), asked_at: Instant::now(), most_free: 0 };
+            Self { thread, measurement: Arc::default(), asked_at: Instant::now(), most_free: 0 };
         gauge.ask(Spent::default());
         gauge.thread.wait(FIRST_WAIT, 0);
         Ok(gauge)
@@ -60,8 +60,8 @@ impl Gauge {
     /// By the newest answer and what the run has spent since. It never waits. `under_way` is the
     /// part of the promised bytes that may not be on the disk yet.
     pub fn room(&mut self, spent: Spent, under_way: u64) -> Option<Room> {
-        let answer = *locked(&self.answer);
-        let room = answer.map(|Answer { free, stored }| {
+        let measurement = *locked(&self.measurement);
+        let room = measurement.map(|Measurement { free, stored }| {
             self.most_free = self.most_free.max(free);
             Room {
                 free: free.saturating_sub(spent.written.saturating_sub(stored.written)) as f64,
@@ -69,9 +69,9 @@ impl Gauge {
                 most_free: self.most_free as f64,
             }
         });
-        let is_outdated = answer
-            .zip(room)
-            .is_some_and(|(answer, room)| room.free - room.promised < 0.99 * answer.free as f64);
+        let is_outdated = measurement.zip(room).is_some_and(|(measurement, room)| {
+            room.free - room.promised < 0.99 * measurement.free as f64
+        });
         if (is_outdated || self.asked_at.elapsed() > INTERVAL) && self.thread.backlog() == 0 {
             self.ask(Spent { promised: spent.promised.saturating_sub(under_way), ..spent });
         }
@@ -80,10 +80,10 @@ impl Gauge {
 
     fn ask(&mut self, stored: Spent) {
         self.asked_at = Instant::now();
-        let answer = Arc::clone(&self.answer);
+        let measurement = Arc::clone(&self.measurement);
         self.thread.post(move |root| {
             let free = calls::free_bytes(root);
-            *locked(&answer) = free.map(|free| Answer { free, stored });
+            *locked(&measurement) = free.map(|free| Measurement { free, stored });
         });
     }
 }

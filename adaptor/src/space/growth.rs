@@ -13,13 +13,13 @@ const AGE_A_GAP: u64 = 8;
 /// Steps count from the launch's first.
 pub(super) struct Growth {
     /// The steps at which the total has risen, in order.
-    marks: Vec<Mark>,
+    marks: Vec<Rise>,
     /// What happens before this step says little about the rest of the run.
     start_up_steps: u64,
 }
 
 #[derive(Clone, Copy)]
-struct Mark {
+struct Rise {
     step: u64,
     total: u64,
 }
@@ -50,7 +50,7 @@ impl Growth {
             return;
         }
         self.marks.pop_if(|newest| newest.step == step);
-        self.marks.push(Mark { step, total });
+        self.marks.push(Rise { step, total });
         if self.marks.len() >= MOST_MARKS {
             self.thin_out(step);
         }
@@ -77,7 +77,7 @@ impl Growth {
     }
 
     fn thin_out(&mut self, now: u64) {
-        let mut kept: Vec<Mark> = Vec::new();
+        let mut kept: Vec<Rise> = Vec::new();
         for &mark in self.marks.iter().rev() {
             let least_gap = (now - mark.step) / AGE_A_GAP;
             if kept.last().is_none_or(|later| later.step - mark.step >= least_gap) {

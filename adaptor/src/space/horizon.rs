@@ -27,17 +27,17 @@ impl Ahead {
 pub(super) struct Horizon {
     end: Option<RunEnd>,
     /// At the last three of the launch's steps 0, 1, 2, 4, 8 and so on.
-    marks: Vec<Mark>,
+    marks: Vec<Milestone>,
 }
 
 #[derive(Clone, Copy)]
-struct Mark {
+struct Milestone {
     step: u64,
     /// The cycles or the time to the end.
     left: f64,
 }
 
-impl Mark {
+impl Milestone {
     /// The cycles or the time that a step has taken since an earlier mark.
     fn pace_since(self, earlier: Self) -> f64 {
         (earlier.left - self.left) / (self.step - earlier.step) as f64
@@ -53,7 +53,7 @@ impl Horizon {
     pub fn look_from(&mut self, step: u64, stamp: Stamp, steps_seen: u64) -> Ahead {
         let as_many_again = Ahead::AsManyAgain(steps_seen as f64);
         let Some(end) = self.end else { return as_many_again };
-        let now = Mark { step, left: end.left_after(stamp) };
+        let now = Milestone { step, left: end.left_after(stamp) };
         if step == 0 || step.is_power_of_two() {
             self.marks.pop_if(|newest| newest.step == step);
             self.marks.push(now);

@@ -11,7 +11,7 @@ mod horizon;
 
 use crate::decide::Taken;
 use crate::faults::Inbox;
-use crate::output::{Account, Setting};
+use crate::output::{OutputTotals, Setting};
 use crate::recording::Keeper;
 use forecast::{Forecast, size};
 use gauge::{Gauge, Spent};
@@ -40,7 +40,7 @@ pub(crate) struct Writing<'a> {
     /// Of all ranks, in this launch.
     pub history_bytes: u64,
     /// Rank 0's.
-    pub account: Account,
+    pub totals: OutputTotals,
     /// Chosen in this round.
     pub chosen: &'a [Saved],
 }
@@ -80,7 +80,7 @@ fn most_saves(config: &Config) -> u64 {
 impl SpaceWatch {
     /// Nothing on the other ranks.
     pub fn start(setting: &Setting) -> Result<Option<Self>> {
-        let Setting { config, site, faults, leading: Some((keeper, saved)), .. } = setting else {
+        let Setting { config, site, faults, on_rank_0: Some((keeper, saved)), .. } = setting else {
             return Ok(None);
         };
         let first_chunk = config.history.as_ref().map_or(0, |given| given.sync_steps.into());
@@ -156,11 +156,11 @@ impl SpaceWatch {
     ) -> Option<Forecast> {
         let spent =
             Spent { written: writing.history_bytes + record_bytes, promised: self.promised_bytes };
-        let under_way = writing.account.saves_under_way as u64 * self.most_bytes_a_save();
+        let under_way = writing.totals.saves_under_way as u64 * self.most_bytes_a_save();
         let room = self.gauge.room(spent, under_way)?;
         // After so much, the run has taken a third of its room, and a warning cannot wait.
         let alarming_bytes = room.free / 2.0;
-        let bytes_a_save = writing.account.newest_save_bytes as f64;
+        let bytes_a_save = writing.totals.newest_save_bytes as f64;
         let saves_so_far = self.earlier_saves + self.saves.total();
         Some(Forecast {
             ahead,

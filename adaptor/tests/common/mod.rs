@@ -1,6 +1,6 @@
 #![allow(dead_code)]
 
-use keystep_adaptor::run::{Alone, Input, Outcome, Run};
+use keystep_adaptor::run::{Alone, Outcome, Run, StepInput};
 use keystep_core::mesh::{Array, Geometry, Level, Mesh, Piece, Role, Scalar};
 use keystep_core::save::Stamp;
 use keystep_store::config::ConfigText;
@@ -27,7 +27,7 @@ pub fn row_of_patches(count: usize, cells: usize, values: &[f64]) -> Mesh<'_> {
 
 pub fn step(run: &mut Run, mesh: &Mesh<'_>, cycle: i64) -> Outcome {
     let stamp = Stamp { cycle, time: cycle as f64 };
-    run.step(&Input {
+    run.step(&StepInput {
         mesh: Ok(mesh),
         stamp,
         last: false,

@@ -10,7 +10,7 @@ use super::plan_boxes::{BRICK_WIDTH, Brick};
 use super::reducer::Pass;
 use super::source::{Places, Source, Sources};
 use super::sums::{Mean, Part, Sink};
-use super::tile::{Share, Tile};
+use super::tile::{BlockOverlap, Tile};
 use super::tile_reader::TileReader;
 use crate::isa::Isa;
 use crate::mesh::{CellBox, OutOfMemory, OwnPiece, Scalar, TryGrow};
@@ -186,7 +186,7 @@ impl BoxReducer {
                 *count += if value.is_infinite() { 0.0 } else { 1.0 };
             }
         }
-        for Share { parts, series, weight, .. } in tile.shares() {
+        for BlockOverlap { parts, series, weight, .. } in tile.shares() {
             let sum = weight * self.sums[parts.clone()].iter().sum::<f64>();
             let count: f64 = self.counts[parts].iter().sum();
             let mean = Mean { series, weight: weight * count, sum };
@@ -204,7 +204,7 @@ impl BoxReducer {
     ) -> Result<(), OutOfMemory> {
         let suits_kernel = !own.is_masked() && tile.row_count() >= LEAST_ROWS;
         if suits_kernel && self.pair_in_place(tile, sources)? {
-            for Share { columns, series, weight, .. } in tile.shares() {
+            for BlockOverlap { columns, series, weight, .. } in tile.shares() {
                 let moments = self.pair_columns.moments(columns);
                 sink.add_moments(tile.response, series, moments.weighted(weight));
             }
@@ -224,7 +224,7 @@ impl BoxReducer {
         let [xs, ys] = &self.converted;
         let pair = [xs, ys].map(|values| Rows::packed(values, [width, tile.row_count(), 1]));
         let are_unmarked = suits_kernel && self.pair_columns.add(self.isa, pair)?;
-        for Share { parts, series, weight, .. } in tile.shares() {
+        for BlockOverlap { parts, series, weight, .. } in tile.shares() {
             if are_unmarked {
                 let moments = self.pair_columns.moments(parts);
                 sink.add_moments(tile.response, series, moments.weighted(weight));
@@ -283,8 +283,8 @@ fn in_place<'m, T: bytemuck::Pod>(
 
 /// `sum` is of all the share's cells.
 #[inline]
-fn add_whole_share(tile: &Tile<'_>, share: &Share, sum: f64, sink: &mut impl Sink) {
-    let Share { series, weight, .. } = *share;
+fn add_whole_share(tile: &Tile<'_>, share: &BlockOverlap, sum: f64, sink: &mut impl Sink) {
+    let BlockOverlap { series, weight, .. } = *share;
     let count = (share.columns.len() * tile.row_count()) as f64;
     sink.add(tile.response, Part::Mean(Mean { series, weight: weight * count, sum: weight * sum }));
 }

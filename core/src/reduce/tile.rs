@@ -15,7 +15,7 @@ pub(super) struct Tile<'p> {
 }
 
 /// Columns of a tile that go to one series.
-pub(super) struct Share {
+pub(super) struct BlockOverlap {
     /// Among the tile's cells along x.
     pub columns: Range<usize>,
     /// Among its parts, of which a cell has one in each segment that it is in.
@@ -49,7 +49,7 @@ impl<'p> Tile<'p> {
     }
 
     #[inline]
-    pub fn shares(&self) -> impl Iterator<Item = Share> {
+    pub fn shares(&self) -> impl Iterator<Item = BlockOverlap> {
         let low = self.cells.low[0];
         let high = self.cells.high[0];
         let block = self.along_y.block + self.along_z.block;
@@ -59,7 +59,7 @@ impl<'p> Tile<'p> {
             let columns = x.start.max(low) - low..x.end.min(high) - low;
             parts = parts.end..parts.end + columns.len();
             let parts = parts.clone();
-            Share {
+            BlockOverlap {
                 columns,
                 parts,
                 series: block + x.block,

@@ -2,7 +2,7 @@
 
 use super::source::{Places, SKIPPED, Source, mix};
 use super::sums::Sink;
-use super::tile::{Share, Tile};
+use super::tile::{BlockOverlap, Tile};
 use crate::isa::Isa;
 use crate::mesh::{OutOfMemory, OwnPiece, TryGrow};
 
@@ -53,7 +53,7 @@ impl TileReader {
         }
         let mask = own.mask_from(start);
         if !mask.is_empty() {
-            for Share { columns, parts, .. } in tile.shares() {
+            for BlockOverlap { columns, parts, .. } in tile.shares() {
                 for (value, &is_excluded) in self.parts[parts].iter_mut().zip(&mask[columns]) {
                     *value = if is_excluded { SKIPPED } else { *value };
                 }

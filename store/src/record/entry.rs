@@ -35,7 +35,7 @@ impl Step {
         self.source.map(|(launch, _)| launch)
     }
 
-    fn seen(stamp: Stamp, bytes: u64, non_finite: bool) -> Self {
+    pub fn seen(stamp: Stamp, bytes: u64, non_finite: bool) -> Self {
         Self { stamp, bytes, non_finite, is_lost: false, source: None }
     }
 }
@@ -152,6 +152,10 @@ impl<'a> Entry<'a> {
 pub struct Entries(pub Batch);
 
 impl Entries {
+    pub fn is_empty(&self) -> bool {
+        self.0.bytes().is_empty()
+    }
+
     pub fn description(&mut self, json: &[u8]) {
         self.0.push(DESCRIPTION, |payload| payload.extend(json));
     }

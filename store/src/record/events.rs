@@ -65,7 +65,7 @@ pub enum Event {
     },
     /// The time turned out not to be set, so the whole run goes by the cycle.
     ByCycle,
-    Laid(Laid),
+    Laid(BlocksLaid),
     Resolutions(Resolutions),
     /// What steps are judged with from this one on; nothing if they are not steered.
     Steering {
@@ -120,14 +120,14 @@ pub struct Manifest {
 
 /// Where a response's blocks were laid when its field appeared, if that was not over the frame.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Laid {
+pub struct BlocksLaid {
     pub step: u64,
     pub response: usize,
     pub min: [f64; 3],
     pub max: [f64; 3],
 }
 
-impl Laid {
+impl BlocksLaid {
     pub fn bounds(&self) -> Bounds {
         Bounds { low: self.min, high: self.max }
     }

@@ -20,14 +20,14 @@ const OPENING: &str = "{\"file-series-version\": \"1.0\", \"files\": [";
 const FIRST_STEP: &str = "\n  {\"name\":\"";
 
 #[derive(Serialize, Deserialize)]
-pub struct Listed {
+pub struct IndexEntry {
     pub name: String,
     pub time: f64,
 }
 
 #[derive(Deserialize)]
-struct Stored {
-    files: Vec<Listed>,
+struct IndexFile {
+    files: Vec<IndexEntry>,
 }
 
 /// One of a run's indexes.
@@ -85,7 +85,7 @@ pub fn write_text(
     for (number, (step, file)) in entries.enumerate() {
         let name = way_to_root(index.name).to_owned() + &file;
         out.write_all(if number == 0 { b"\n  " } else { b",\n  " })?;
-        serde_json::to_writer(&mut out, &Listed { name, time: time_of(step) })?;
+        serde_json::to_writer(&mut out, &IndexEntry { name, time: time_of(step) })?;
     }
     out.write_all(b"\n]}\n")?;
     out.flush()
@@ -111,9 +111,7 @@ pub fn refuse_users_file(root: &Path) -> Result<()> {
 pub fn is_free_or_own(root: &Path, index: &str) -> Result<bool> {
     let path = root.join(index);
     let folder = disk::metadata(path.parent().unwrap_or(root))?;
-    if folder.is_some_and(|found| !found.is_dir())
-        || disk::metadata(&path)?.is_some_and(|found| found.is_dir())
-    {
+    if folder.is_some_and(|found| !found.is_dir()) || disk::is_folder(&path)? {
         return Ok(false);
     }
     let usual_start = [OPENING, FIRST_STEP, way_to_root(index), names::STEPS, "/"].concat();
@@ -125,7 +123,7 @@ pub fn is_free_or_own(root: &Path, index: &str) -> Result<bool> {
 }
 
 /// What the index has, by the folder of each step.
-pub fn listed_steps(root: &Path) -> Result<HashMap<PathBuf, Listed>> {
+pub fn listed_steps(root: &Path) -> Result<HashMap<PathBuf, IndexEntry>> {
     let mut steps = HashMap::new();
     for name in top_names() {
         let files = read(&root.join(name))?.unwrap_or_default();
@@ -134,12 +132,12 @@ pub fn listed_steps(root: &Path) -> Result<HashMap<PathBuf, Listed>> {
     Ok(steps)
 }
 
-fn read(path: &Path) -> Result<Option<Vec<Listed>>> {
+fn read(path: &Path) -> Result<Option<Vec<IndexEntry>>> {
     let json = disk::read(path)?.unwrap_or_default();
-    Ok(serde_json::from_slice(&json).ok().map(|series: Stored| series.files))
+    Ok(serde_json::from_slice(&json).ok().map(|series: IndexFile| series.files))
 }
 
-fn folder_of(step: &Listed) -> Option<PathBuf> {
+fn folder_of(step: &IndexEntry) -> Option<PathBuf> {
     all_formats::parse_step_file(&step.name)?;
     Path::new(&step.name).parent().map(Path::to_path_buf)
 }

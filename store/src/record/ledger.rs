@@ -1,6 +1,6 @@
 //! What the events of a run come to. It grows with the saves, and not with the steps or series.
 
-use super::{Costs, Event, Fault, Laid, Saved, StretchEntry};
+use super::{BlocksLaid, Costs, Event, Fault, Saved, StretchEntry};
 use crate::config::AxisName;
 use keystep_core::fit::Resolution;
 use keystep_core::save::{Looseness, Reason};
@@ -19,7 +19,7 @@ pub struct Ledger {
     /// By the number of their launch.
     pub costs: BTreeMap<usize, Costs>,
     pub axis: AxisName,
-    pub laid: Vec<Laid>,
+    pub laid: Vec<BlocksLaid>,
     pub stretches: BTreeMap<(u64, u64), StretchEntry>,
     /// Those of `faults` that are damage which no launch has reported yet.
     pub new_damage: Vec<Fault>,
@@ -37,7 +37,7 @@ pub struct Ledger {
 
 /// Where an event comes from.
 #[derive(Clone, Copy)]
-pub(super) struct Source {
+pub(super) struct EventSource {
     pub launch: usize,
     /// What the launch says of this step and later ones is superseded.
     pub end: u64,
@@ -57,8 +57,8 @@ impl Ledger {
     }
 
     /// False if the event cannot be right.
-    pub(super) fn take(&mut self, event: Event, source: Source) -> bool {
-        let Source { launch, end, responses } = source;
+    pub(super) fn take(&mut self, event: Event, source: EventSource) -> bool {
+        let EventSource { launch, end, responses } = source;
         match event {
             Event::Saved(saved) if !saved.is_sound() => return false,
             Event::Saved(saved) if saved.step < end => {

@@ -1,9 +1,9 @@
 //! Streams the logs of all launches as one run, without what later launches superseded.
 
 use super::entry::{Entry, Values};
-use super::ledger::Source;
-use super::places::{Chains, Place};
-use super::sequence::Sequence;
+use super::ledger::EventSource;
+use super::places::{Chains, ValuesPlace};
+use super::sequence::StepSequence;
 use super::{Ledger, ResponseInfo, Step, StoredRun};
 use crate::config::AxisName;
 use crate::logfile::{Next, Reader};
@@ -11,19 +11,19 @@ use crate::{Result, names};
 use keystep_core::fit::Partition;
 
 /// The parts of a run that can be too many to keep.
-pub enum Item {
+pub enum RunItem {
     /// Each comes once, in order. A [`super::ValueReader`] reads its values from their place.
-    Step { number: u64, step: Step, place: Option<Place> },
+    Step { number: u64, step: Step, place: Option<ValuesPlace> },
     /// It describes the steps before `end`, which a restart can leave fewer than it was fitted to.
     Partition { partition: Partition, end: u64 },
 }
 
-pub type Visit<'a> = &'a mut dyn FnMut(Item) -> Result<()>;
+pub type Visit<'a> = &'a mut dyn FnMut(RunItem) -> Result<()>;
 
 struct Merge<'a> {
     run: &'a StoredRun,
     ledger: Ledger,
-    sequence: Sequence<'a>,
+    sequence: StepSequence<'a>,
     chains: Chains,
     /// As in [`StoredRun::read`].
     end: u64,
@@ -41,7 +41,7 @@ struct Damage {
 impl StoredRun {
     /// Reads the run as if a launch had superseded it from the step `end` on.
     pub fn read(&self, end: u64, visit: Visit<'_>) -> Result<Ledger> {
-        let sequence = Sequence::new(&self.known_stamps, end);
+        let sequence = StepSequence::new(&self.known_stamps, end);
         let mut merge = Merge {
             run: self,
             ledger: Ledger::default(),
@@ -80,7 +80,7 @@ impl Merge<'_> {
         };
         let superseded_from = self.run.launches.end_of(launch);
         let responses = (launch >= self.run.fitted_since).then_some(self.run.responses.len());
-        let source = Source { launch, end: superseded_from.min(self.end), responses };
+        let source = EventSource { launch, end: superseded_from.min(self.end), responses };
         loop {
             let (kind, payload, offset) = match log.read_next()? {
                 Next::End => return Ok(()),
@@ -99,7 +99,7 @@ impl Merge<'_> {
                         Values::Plain(_) => offset,
                     };
                     if counts {
-                        let place = responses.map(|_| Place { launch, offset, chain_start });
+                        let place = responses.map(|_| ValuesPlace { launch, offset, chain_start });
                         self.sequence.take((launch, number), step, place, visit)?;
                     }
                     counts || is_superseded
@@ -141,7 +141,7 @@ impl Merge<'_> {
             // A recorded series is fitted anew wherever a superseded step had a say.
             let is_refitted = response.is_recorded && end != u64::MAX && closed_by >= end;
             if !is_refitted && partition.first_step < end {
-                visit(Item::Partition { partition, end: fitted_until.min(end) })?;
+                visit(RunItem::Partition { partition, end: fitted_until.min(end) })?;
             }
         }
         Ok(true)
@@ -185,7 +185,7 @@ impl Merge<'_> {
             );
             self.ledger.add_damage(message, last_cycle);
         }
-        let Sequence { lost_steps, first_lost_step, .. } = self.sequence;
+        let StepSequence { lost_steps, first_lost_step, .. } = self.sequence;
         if lost_steps > 0 {
             let message = format!(
                 "the record has lost the values of {lost_steps} of its steps, the first being step {first_lost_step}; they count as gaps"

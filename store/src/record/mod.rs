@@ -28,17 +28,17 @@ mod unseen;
 
 pub use entry::Step;
 pub use events::{
-    Costs, Event, Fault, Laid, Launch, LossEntry, Method, Resolutions, Saved, StretchEntry,
+    BlocksLaid, Costs, Event, Fault, Launch, LossEntry, Method, Resolutions, Saved, StretchEntry,
 };
 pub use launches::Description;
 pub use ledger::Ledger;
 pub use packing::Packer;
-pub use read::{Lost, Record};
+pub use read::{Record, StretchLoss};
 pub use responses::ResponseInfo;
 pub use rows::Rows;
 
 pub use events::Manifest;
-pub use merge::Item;
+pub use merge::RunItem;
 pub use recovery::drop_vanished;
 pub use rows::ValueReader;
 pub use stored::StoredRun;

@@ -3,7 +3,7 @@
 use super::packing::Row;
 
 #[derive(Clone, Copy)]
-pub struct Place {
+pub struct ValuesPlace {
     pub(super) launch: usize,
     /// Of the step's entry in that launch's log.
     pub(super) offset: u64,

@@ -1,7 +1,7 @@
 //! A whole run in memory, for the command.
 
-use super::merge::Item;
-use super::places::Place;
+use super::merge::RunItem;
+use super::places::ValuesPlace;
 use super::{Description, Ledger, ResponseInfo, Saved, Step, StoredRun, drop_vanished, index};
 use crate::Result;
 use crate::config::Config;
@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 
 /// What interpolating from one saved step to the next loses of one response.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Lost {
+pub struct StretchLoss {
     /// Nothing where the run could not measure it: a save between them failed, a restart fell
     /// between them and the response was not recorded, or the skipped steps had no values.
     pub loss: Option<Loss>,
@@ -35,7 +35,7 @@ pub struct Record {
     pub ledger: Ledger,
     pub(super) root: PathBuf,
     /// Of each step's values.
-    pub(super) places: Vec<Option<Place>>,
+    pub(super) places: Vec<Option<ValuesPlace>>,
     /// Where a restart cut the partition of a series that starts at a step.
     cut_short: BTreeMap<(usize, u64), u64>,
 }
@@ -89,13 +89,13 @@ impl Record {
         Ok(record)
     }
 
-    fn take(&mut self, item: Item) {
+    fn take(&mut self, item: RunItem) {
         match item {
-            Item::Step { step, place, .. } => {
+            RunItem::Step { step, place, .. } => {
                 self.steps.push(step);
                 self.places.push(place);
             }
-            Item::Partition { partition, end } => {
+            RunItem::Partition { partition, end } => {
                 if end <= partition.last_step() {
                     self.cut_short.insert((partition.series, partition.first_step), end);
                 }
@@ -138,7 +138,7 @@ impl Record {
     }
 
     /// For each response, what is lost between two saved steps that follow each other.
-    pub fn lost_between(&self, from: &Saved, to: &Saved) -> Vec<Lost> {
+    pub fn lost_between(&self, from: &Saved, to: &Saved) -> Vec<StretchLoss> {
         let saver = self.launches.iter().rfind(|one| one.launch.first_step <= to.step);
         let Some(Description { launch, config, .. }) = saver.or(self.launches.first()) else {
             return Vec::new();
@@ -160,7 +160,7 @@ impl Record {
             let holds =
                 |loss: Loss| !loss.exceeds(tolerance.unwrap_or(0.0)) && loss.blind_steps == 0;
             let is_breach = config.save.rule.keeps_tolerance && !loss.is_some_and(holds);
-            all.push(Lost { loss, tolerance, is_breach });
+            all.push(StretchLoss { loss, tolerance, is_breach });
         }
         all
     }

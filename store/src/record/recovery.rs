@@ -10,7 +10,7 @@ use keystep_core::save::Stamp;
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
-pub(super) struct Found {
+pub(super) struct RecoveredStep {
     launch: usize,
     pub saved: Saved,
     /// Where it waits, if all ranks had written it and it could not be moved.
@@ -89,7 +89,7 @@ impl StoredRun {
         }
         if self.id == Some(run) {
             self.launches.note_saved_step(launch, saved.step);
-            self.found.push(Found { launch, saved, staged_at });
+            self.found.push(RecoveredStep { launch, saved, staged_at });
         }
     }
 
@@ -97,7 +97,7 @@ impl StoredRun {
     fn adopt_from_index(
         &mut self,
         folder: &Path,
-        listed: &HashMap<PathBuf, index::Listed>,
+        listed: &HashMap<PathBuf, index::IndexEntry>,
         ledger: &Ledger,
     ) -> Result<()> {
         let name = folder.file_name().unwrap_or_default().to_string_lossy();
@@ -129,7 +129,7 @@ impl StoredRun {
         if !self.has_launches() {
             self.launches.note_saved_step(1, step);
         }
-        self.found.push(Found { launch: usize::MAX, saved, staged_at: None });
+        self.found.push(RecoveredStep { launch: usize::MAX, saved, staged_at: None });
         Ok(())
     }
 

@@ -3,7 +3,7 @@
 
 use super::entry::{Entry, Values};
 use super::packing::{Row, Unpacker};
-use super::places::Place;
+use super::places::ValuesPlace;
 use super::{Record, ResponseInfo};
 use crate::logfile::{Next, Reader};
 use crate::memory::try_filled;
@@ -41,7 +41,7 @@ pub struct ValueReader<'r> {
 struct Cursor {
     unpacker: Unpacker,
     /// Of the row that it has taken last.
-    newest: Option<Place>,
+    newest: Option<ValuesPlace>,
     /// Just after that row. Nothing if the chain cannot be unpacked.
     next_offset: Option<u64>,
 }
@@ -52,7 +52,7 @@ impl<'r> ValueReader<'r> {
     }
 
     /// As [`Rows::get`]. A step without a place has only gaps.
-    pub fn get(&mut self, place: Option<Place>) -> Result<&[f64]> {
+    pub fn get(&mut self, place: Option<ValuesPlace>) -> Result<&[f64]> {
         if self.values.is_empty() {
             let series = ResponseInfo::series_count(self.responses);
             self.values = try_filled(series, f64::NAN, "the record's series")?;
@@ -64,7 +64,7 @@ impl<'r> ValueReader<'r> {
         Ok(&self.values)
     }
 
-    fn read(&mut self, place: Place) -> Result<()> {
+    fn read(&mut self, place: ValuesPlace) -> Result<()> {
         let Self { root, responses, log, cursor, values } = self;
         let path = || root.join(names::log_file(place.launch));
         let has_changed =
@@ -100,7 +100,7 @@ impl Cursor {
     }
 
     /// False if damage has cut the row off from both ends of its group.
-    fn go_to(&mut self, place: Place, log: &mut Reader) -> Result<bool> {
+    fn go_to(&mut self, place: ValuesPlace, log: &mut Reader) -> Result<bool> {
         let is_on_the_way = self.newest.take().is_some_and(|newest| {
             (newest.launch, newest.chain_start) == (place.launch, place.chain_start)
                 && newest.offset <= place.offset

@@ -14,7 +14,7 @@ pub fn text() -> String {
 
 pub fn is_free_or_own(root: &Path) -> Result<bool> {
     let path = root.join(NAME);
-    if disk::metadata(&path)?.is_some_and(|found| found.is_dir()) {
+    if disk::is_folder(&path)? {
         return Ok(false);
     }
     let start = disk::read_start(&path, OPENING.len() as u64)?.unwrap_or_default();

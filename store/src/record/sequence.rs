@@ -1,8 +1,8 @@
 //! Hands on a run's steps once each and in order, though a log has retries and may have holes.
 
 use super::Step;
-use super::merge::{Item, Visit};
-use super::places::Place;
+use super::merge::{RunItem, Visit};
+use super::places::ValuesPlace;
 use crate::Result;
 use keystep_core::save::Stamp;
 use std::collections::BTreeMap;
@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 /// A longer hole is taken for a wrong number.
 const MOST_LOST: u64 = 1 << 27;
 
-pub(super) struct Sequence<'a> {
+pub(super) struct StepSequence<'a> {
     /// Of the saved steps, for those whose entries are lost.
     known_stamps: &'a BTreeMap<u64, Stamp>,
     /// This step and later ones are not handed on.
@@ -18,7 +18,7 @@ pub(super) struct Sequence<'a> {
     /// The number of the next step to hand on.
     next: u64,
     /// That step, while a retry may still replace it.
-    newest: Option<(Step, Option<Place>)>,
+    newest: Option<(Step, Option<ValuesPlace>)>,
     previous: Option<Stamp>,
     /// From the step before `previous` to that one.
     stride: Stamp,
@@ -26,7 +26,7 @@ pub(super) struct Sequence<'a> {
     pub first_lost_step: u64,
 }
 
-impl<'a> Sequence<'a> {
+impl<'a> StepSequence<'a> {
     pub fn new(known_stamps: &'a BTreeMap<u64, Stamp>, end: u64) -> Self {
         Self {
             known_stamps,
@@ -54,7 +54,7 @@ impl<'a> Sequence<'a> {
         &mut self,
         (launch, number): (usize, u64),
         mut step: Step,
-        place: Option<Place>,
+        place: Option<ValuesPlace>,
         visit: Visit<'_>,
     ) -> Result<()> {
         if number > self.next {
@@ -132,7 +132,7 @@ impl<'a> Sequence<'a> {
     fn hand_on_newest(&mut self, visit: Visit<'_>) -> Result<()> {
         let Some((step, place)) = self.newest.take() else { return Ok(()) };
         if self.next < self.end {
-            visit(Item::Step { number: self.next, step, place })?;
+            visit(RunItem::Step { number: self.next, step, place })?;
         }
         if let Some(Stamp { cycle, time }) = self.previous.replace(step.stamp) {
             self.stride = Stamp {

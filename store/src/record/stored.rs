@@ -1,8 +1,8 @@
 //! A run as it lies on disk, before its logs are read.
 
 use super::launches::Launches;
-use super::recovery::Found;
-use super::{Description, Item, Ledger, ResponseInfo, Step};
+use super::recovery::RecoveredStep;
+use super::{Description, Ledger, ResponseInfo, RunItem, Step};
 use crate::memory::no_memory;
 use crate::{ErrorKind, Result, disk, names};
 use keystep_core::save::Stamp;
@@ -24,7 +24,7 @@ pub struct StoredRun {
     pub(super) is_leaving: bool,
     pub(super) launches: Launches,
     /// These two are filled in by `recover`.
-    pub(super) found: Vec<Found>,
+    pub(super) found: Vec<RecoveredStep>,
     pub(super) known_stamps: BTreeMap<u64, Stamp>,
     /// The history has so many steps, even if a log that is cut short has fewer.
     pub(super) least_steps: u64,
@@ -72,8 +72,8 @@ impl StoredRun {
         if run.has_launches() || disk::exists(&root.join(names::LOCK))? {
             return Ok(run);
         }
-        let is_directory = disk::metadata(root)?.is_some_and(|found| found.is_dir());
-        let why = if is_directory { "it holds no run record" } else { "no such directory" };
+        let why =
+            if disk::is_folder(root)? { "it holds no run record" } else { "no such directory" };
         Err(ErrorKind::NotFound.cannot("read the run in", root, why))
     }
 
@@ -91,7 +91,7 @@ impl StoredRun {
     fn read_logged_steps(&self) -> Result<(Vec<Step>, Ledger)> {
         let mut steps = Vec::new();
         let ledger = self.read(u64::MAX, &mut |item| {
-            if let Item::Step { step, .. } = item {
+            if let RunItem::Step { step, .. } = item {
                 steps.try_reserve(1).map_err(|_| no_memory("the list of the run's steps"))?;
                 steps.push(step);
             }

@@ -19,7 +19,7 @@ mod writer;
 
 use super::budget::Lease;
 use super::{
-    Account, Borrowed, Budget, Chosen, Load, MessageLengths, Numbers, Output, Round, Setting,
+    Borrowed, Budget, Chosen, Load, MessageLengths, Numbers, Output, OutputTotals, Round, Setting,
 };
 use crate::decide::Taken;
 use crate::faults::Inbox;
@@ -298,8 +298,8 @@ impl Output for History {
         self.ranges.hear(&words[1..]);
     }
 
-    fn account(&self, account: &mut Account) {
-        account.seconds_in_background += self.coders.queue.seconds_in_background();
-        account.history_bytes = self.coders.queue.written_bytes();
+    fn totals(&self, totals: &mut OutputTotals) {
+        totals.seconds_in_background += self.coders.queue.seconds_in_background();
+        totals.history_bytes = self.coders.queue.written_bytes();
     }
 }

@@ -1,14 +1,14 @@
 //! What waits for the thread that packs and writes this rank's history.
 
 use super::writer::FileWriter;
-use crate::host::Worker;
-use crate::output::{Setting, disk_timed_out};
+use crate::output::Setting;
+use crate::output::disk_queue::DiskQueue;
 use keystep_core::codec::Knots;
 use keystep_store::Result;
 use keystep_store::container::entries::Chunk;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 pub(super) enum Job {
     /// Forgets what there is of any chunk that was not ended. With the new one's first step.
@@ -38,12 +38,9 @@ impl Job {
 }
 
 pub(super) struct Queue {
-    thread: Worker<FileWriter>,
+    jobs: DiskQueue<FileWriter>,
     shared: Arc<Shared>,
-    timeout: Duration,
     part_bytes: usize,
-    /// A wait has timed out, and nobody waits again until the thread has caught up.
-    is_stalled: bool,
     /// The last two jobs end a chunk and sync it.
     is_ending: bool,
 }
@@ -52,7 +49,6 @@ pub(super) struct Queue {
 struct Shared {
     waiting_bytes: AtomicUsize,
     has_failed: AtomicBool,
-    nanoseconds: AtomicU64,
     written_bytes: AtomicU64,
 }
 
@@ -62,11 +58,9 @@ pub(super) const PARTS: usize = 4;
 impl Queue {
     pub fn start(setting: &Setting) -> Result<Self> {
         Ok(Self {
-            thread: Worker::start("keystep-history", FileWriter::new(setting), &setting.faults)?,
+            jobs: DiskQueue::start("keystep-history", FileWriter::new(setting), setting)?,
             shared: Arc::default(),
-            timeout: setting.config.output.timeout(),
             part_bytes: 1,
-            is_stalled: false,
             is_ending: false,
         })
     }
@@ -82,27 +76,21 @@ impl Queue {
     /// Waits for room.
     pub fn send(&mut self, job: Job) -> Result<()> {
         let bytes = job.bytes();
-        loop {
-            let backlog = self.thread.backlog();
-            if bytes == 0
-                || backlog == 0
-                || self.shared.waiting_bytes.load(SeqCst) + bytes <= PARTS * self.part_bytes
-            {
-                break;
-            }
-            self.wait_until(backlog - 1)?;
+        while bytes > 0
+            && let backlog @ 1.. = self.jobs.backlog()
+            && self.shared.waiting_bytes.load(SeqCst) + bytes > PARTS * self.part_bytes
+        {
+            self.jobs.wait_below(backlog, Instant::now())?;
         }
         self.is_ending = matches!(job, Job::Sync);
         self.shared.waiting_bytes.fetch_add(bytes, SeqCst);
         let shared = Arc::clone(&self.shared);
-        self.thread.post(move |writer| {
-            let start = Instant::now();
+        self.jobs.post(move |writer| {
             if !writer.take(job) {
                 shared.has_failed.store(true, SeqCst);
             }
             shared.written_bytes.store(writer.written_bytes(), SeqCst);
             shared.waiting_bytes.fetch_sub(bytes, SeqCst);
-            shared.nanoseconds.fetch_add(start.elapsed().as_nanos() as u64, SeqCst);
         });
         Ok(())
     }
@@ -118,25 +106,13 @@ impl Queue {
     /// Comes before each step. It waits until a chunk that has ended is written, though not synced,
     /// so that a kill can take only the chunk that is open.
     pub fn make_ready(&mut self) -> Result<()> {
-        self.is_stalled &= self.thread.backlog() > 0;
-        if self.is_stalled {
-            return Err(self.timed_out());
-        }
-        while self.is_ending
-            && let backlog @ 2.. = self.thread.backlog()
-        {
-            self.wait_until(backlog - 1)?;
-        }
-        Ok(())
+        self.jobs.fail_if_stalled()?;
+        if self.is_ending { self.jobs.wait_until(1) } else { Ok(()) }
     }
 
     /// Waits for all jobs.
     pub fn drain(&mut self) -> Result<()> {
-        self.make_ready()?;
-        while let backlog @ 1.. = self.thread.backlog() {
-            self.wait_until(backlog - 1)?;
-        }
-        Ok(())
+        self.jobs.wait_until(0)
     }
 
     /// Whether the thread has given a chunk up since the last call.
@@ -149,15 +125,6 @@ impl Queue {
     }
 
     pub fn seconds_in_background(&self) -> f64 {
-        self.shared.nanoseconds.load(SeqCst) as f64 * 1e-9
-    }
-
-    fn wait_until(&mut self, most_left: usize) -> Result<()> {
-        self.is_stalled = self.is_stalled || !self.thread.wait(self.timeout, most_left);
-        if self.is_stalled { Err(self.timed_out()) } else { Ok(()) }
-    }
-
-    fn timed_out(&self) -> keystep_store::Error {
-        disk_timed_out(self.timeout)
+        self.jobs.seconds_busy()
     }
 }

@@ -4,7 +4,7 @@
 //! step numbers, and in the next each rank says of those how far its share has come.
 
 use super::queue;
-use super::share::{Share, State};
+use super::rank_save::{RankSave, SaveState};
 use crate::output::{Chosen, Round};
 use keystep_store::record::Saved;
 use std::collections::BTreeMap;
@@ -13,12 +13,12 @@ use std::sync::Arc;
 /// More than the write queue holds, so that a stuck writer cannot keep later failures unheard.
 pub(super) const ASKED_AT_A_TIME: usize = 2 * queue::LENGTH;
 pub(super) const REPORTED_NUMBERS: usize =
-    ASKED_AT_A_TIME * size_of::<Progress>() / size_of::<f64>();
+    ASKED_AT_A_TIME * size_of::<SaveTally>() / size_of::<f64>();
 
 /// Of one save, added up over the ranks. A rank that adds nothing has failed.
 #[repr(C)]
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
-struct Progress {
+struct SaveTally {
     written: f64,
     under_way: f64,
     bytes: f64,
@@ -26,34 +26,34 @@ struct Progress {
 
 /// Every rank's side.
 #[derive(Default)]
-pub(super) struct Shares {
-    by_step: BTreeMap<u64, Arc<Share>>,
+pub(super) struct RankSaves {
+    by_step: BTreeMap<u64, Arc<RankSave>>,
     /// The steps that rank 0 has last asked about.
     asked: Vec<u64>,
 }
 
-impl Shares {
-    pub fn begin(&mut self, chosen: Chosen) -> Arc<Share> {
-        let share = Share::new(chosen);
-        self.by_step.insert(chosen.0, Arc::clone(&share));
-        share
+impl RankSaves {
+    pub fn begin(&mut self, chosen: Chosen) -> Arc<RankSave> {
+        let save = RankSave::new(chosen);
+        self.by_step.insert(chosen.0, Arc::clone(&save));
+        save
     }
 
-    pub fn all(&self) -> impl Iterator<Item = &Arc<Share>> {
+    pub fn all(&self) -> impl Iterator<Item = &Arc<RankSave>> {
         self.by_step.values()
     }
 
     pub fn report(&self, numbers: &mut [f64]) {
         for (step, progress) in
-            self.asked.iter().zip(bytemuck::cast_slice_mut::<_, Progress>(numbers))
+            self.asked.iter().zip(bytemuck::cast_slice_mut::<_, SaveTally>(numbers))
         {
-            match self.by_step.get(step).map(|share| share.state()) {
-                Some(State::UnderWay) => progress.under_way = 1.0,
-                Some(State::Written { bytes }) => {
+            match self.by_step.get(step).map(|save| save.state()) {
+                Some(SaveState::UnderWay) => progress.under_way = 1.0,
+                Some(SaveState::Written { bytes }) => {
                     progress.written = 1.0;
                     progress.bytes = bytes as f64;
                 }
-                Some(State::Failed) | None => {}
+                Some(SaveState::Failed) | None => {}
             }
         }
     }
@@ -63,8 +63,8 @@ impl Shares {
         let asked: Vec<u64> =
             words.iter().filter_map(|&word| (word as u64).checked_sub(1)).collect();
         for settled in self.asked.iter().filter(|step| !asked.contains(step)) {
-            if let Some(share) = self.by_step.remove(settled) {
-                share.call_off();
+            if let Some(save) = self.by_step.remove(settled) {
+                save.call_off();
             }
         }
         self.asked = asked;
@@ -92,12 +92,12 @@ impl PendingSaves {
     pub fn answer(
         &mut self,
         sums: &[f64],
-        own: &Shares,
+        own: &RankSaves,
         round: &Round<'_>,
         words: &mut [i64],
     ) -> bool {
         let ranks = round.ranks as f64;
-        for (step, progress) in own.asked.iter().zip(bytemuck::cast_slice::<_, Progress>(sums)) {
+        for (step, progress) in own.asked.iter().zip(bytemuck::cast_slice::<_, SaveTally>(sums)) {
             let may_yet_succeed = progress.written + progress.under_way == ranks && !round.is_final;
             let is_whole = progress.written == ranks;
             if may_yet_succeed && !is_whole {

@@ -1,8 +1,8 @@
 //! Key steps: the chosen steps, saved whole.
 //!
 //! A step is chosen some steps late, so each is first `held` as a `snapshot`, by the `copier`. A
-//! chosen one joins the `queue`, whose thread writes this rank's `share` of it into the staging
-//! folder. When the ranks `commit` it, the `leading` rank's `publisher` has the `assembler` add the
+//! chosen one joins the `queue`, whose thread writes this rank's `rank_save` of it into the staging
+//! folder. When the ranks `commit` it, the `publishing` rank's `publisher` has the `assembler` add the
 //! files that list all shares, moves it into place, and rewrites the index by the `index_schedule`.
 //!
 //! In a run without responses no step is held or chosen. The publisher still watches the directory
@@ -13,27 +13,27 @@ mod commit;
 mod copier;
 mod held;
 mod index_schedule;
-mod leading;
 mod publisher;
+mod publishing;
 mod queue;
-mod share;
+mod rank_save;
 mod snapshot;
 
 pub use snapshot::Snapshot;
 
 use super::{
-    Account, Borrowed, Budget, Chosen, Load, MessageLengths, Numbers, Output, Round, Setting,
+    Borrowed, Budget, Chosen, Load, MessageLengths, Numbers, Output, OutputTotals, Round, Setting,
 };
 use crate::decide::Taken;
 use crate::faults::Inbox;
 use crate::timing::{Phase, Stopwatch};
-use commit::Shares;
+use commit::RankSaves;
 use held::{HeldStep, HeldSteps};
 use keystep_store::config::{AxisName, Config};
 use keystep_store::{Error, ErrorKind, Result};
-use leading::Leading;
+use publishing::Publishing;
 use queue::WriteQueue;
-use share::{Share, State};
+use rank_save::{RankSave, SaveState};
 use snapshot::Sizes;
 use std::sync::Arc;
 
@@ -47,15 +47,15 @@ pub(super) struct KeySteps {
     sizes: Sizes,
     held: HeldSteps,
     queue: WriteQueue,
-    shares: Shares,
+    saves: RankSaves,
     /// Rank 0 has found no room on the disk for the steps of the newest round.
     gives_up_chosen: bool,
-    leading: Option<Leading>,
+    publishing: Option<Publishing>,
 }
 
 /// A chosen step on its way into the queue.
-struct Ready {
-    share: Arc<Share>,
+struct ChosenCopy {
+    save: Arc<RankSave>,
     copy: Result<HeldStep>,
 }
 
@@ -70,9 +70,9 @@ impl KeySteps {
             sizes: Sizes::default(),
             held: HeldSteps::new(budget),
             queue: WriteQueue::start(setting)?,
-            shares: Shares::default(),
+            saves: RankSaves::default(),
             gives_up_chosen: false,
-            leading: Leading::start(setting)?,
+            publishing: Publishing::start(setting)?,
         })
     }
 
@@ -82,17 +82,17 @@ impl KeySteps {
             return chosen;
         }
         for &one in chosen {
-            self.shares.begin(one).fail_quietly();
+            self.saves.begin(one).fail_quietly();
         }
         &[]
     }
 
-    fn take_held(&mut self, chosen: Chosen) -> Ready {
-        let copy = self.held.take(chosen.0).ok_or_else(|| match self.queue.is_stalled() {
-            true => self.queue.timed_out(),
-            false => ErrorKind::Memory.error("there was no memory to hold it"),
+    fn take_held(&mut self, chosen: Chosen) -> ChosenCopy {
+        let copy = self.held.take(chosen.0).ok_or_else(|| {
+            let stalled = self.queue.jobs.fail_if_stalled().err();
+            stalled.unwrap_or_else(|| ErrorKind::Memory.error("there was no memory to hold it"))
         });
-        Ready { share: self.shares.begin(chosen), copy }
+        ChosenCopy { save: self.saves.begin(chosen), copy }
     }
 
     fn copy(&mut self, step: Borrowed<'_>, watch: &mut Stopwatch) -> Result<HeldStep> {
@@ -104,19 +104,18 @@ impl KeySteps {
         copy
     }
 
-    fn enqueue(&mut self, ready: Vec<Ready>, watch: &mut Stopwatch) {
-        for Ready { share, copy } in ready {
-            if let Err(error) = copy.and_then(|copy| self.queue.push(&share, copy, &mut self.held))
-            {
-                self.give_up(&share, &error);
+    fn enqueue(&mut self, ready: Vec<ChosenCopy>, watch: &mut Stopwatch) {
+        for ChosenCopy { save, copy } in ready {
+            if let Err(error) = copy.and_then(|copy| self.queue.push(&save, copy, &mut self.held)) {
+                self.give_up(&save, &error);
             }
         }
         watch.lap(Phase::Wait);
     }
 
-    fn give_up(&self, share: &Share, error: &Error) {
+    fn give_up(&self, save: &RankSave, error: &Error) {
         let kind = if error.kind == ErrorKind::TimeOut { "time-out" } else { "not-held" };
-        share.fail(kind, error, &self.faults);
+        save.fail(kind, error, &self.faults);
     }
 }
 
@@ -156,7 +155,7 @@ impl Output for KeySteps {
         self.budget.set_callers_bytes(step.extra_bytes * self.lag + step.device_bytes);
         let chosen = self.admit(chosen);
         let earlier = chosen.iter().filter(|(number, _)| *number != taken.number);
-        let mut ready: Vec<Ready> = earlier.map(|&one| self.take_held(one)).collect();
+        let mut ready: Vec<ChosenCopy> = earlier.map(|&one| self.take_held(one)).collect();
         // The try that a retry replaces goes too.
         self.held.release_all_but(taken.held_from..taken.number);
         // The writer would slow the copy down, so it starts later, unless it has to make room.
@@ -165,16 +164,16 @@ impl Output for KeySteps {
         }
 
         if let Some(&at_hand) = chosen.iter().find(|(number, _)| *number == taken.number) {
-            let share = self.shares.begin(at_hand);
+            let save = self.saves.begin(at_hand);
             if self.sizes.held() + step.device_bytes + self.held.reserved_bytes
                 > self.budget.limit()
             {
                 self.budget.note_peak();
-                if let Err(error) = self.queue.write_in_place(&share, step, &mut self.held) {
-                    self.give_up(&share, &error);
+                if let Err(error) = self.queue.write_in_place(&save, step, &mut self.held) {
+                    self.give_up(&save, &error);
                 }
             } else {
-                ready.push(Ready { share, copy: self.copy(step, watch) });
+                ready.push(ChosenCopy { save, copy: self.copy(step, watch) });
             }
         } else if taken.number >= taken.held_from {
             // A step that could not be held is a fault only if it is chosen.
@@ -191,9 +190,9 @@ impl Output for KeySteps {
     }
 
     fn wait(&mut self) {
-        self.queue.drain(|| self.shares.all().map(|share| share.progress()).sum());
-        for share in self.shares.all().filter(|share| share.state() == State::UnderWay) {
-            share.fail("time-out", &self.queue.timed_out(), &self.faults);
+        self.queue.jobs.drain(|| self.saves.all().map(|save| save.progress()).sum());
+        for save in self.saves.all().filter(|save| save.state() == SaveState::UnderWay) {
+            save.fail("time-out", &self.queue.jobs.timed_out(), &self.faults);
         }
     }
 
@@ -207,32 +206,32 @@ impl Output for KeySteps {
     }
 
     fn report(&mut self, numbers: Numbers<'_>) {
-        self.shares.report(numbers.added);
+        self.saves.report(numbers.added);
     }
 
     fn answer(&mut self, numbers: Numbers<'_>, round: &Round<'_>, words: &mut [i64]) -> bool {
-        let Some(leading) = &mut self.leading else { return false };
+        let Some(publishing) = &mut self.publishing else { return false };
         words[0] = round.gives_up_chosen.into();
-        leading.pending.answer(numbers.added, &self.shares, round, &mut words[1..])
+        publishing.pending.answer(numbers.added, &self.saves, round, &mut words[1..])
     }
 
     fn hear(&mut self, words: &[i64]) {
         self.gives_up_chosen = words[0] != 0;
-        self.shares.hear(&words[1..]);
+        self.saves.hear(&words[1..]);
     }
 
     fn publish(&mut self, axis: AxisName, is_urgent: bool) {
-        if let Some(leading) = &mut self.leading {
-            leading.publish(axis, is_urgent);
+        if let Some(publishing) = &mut self.publishing {
+            publishing.publish(axis, is_urgent);
         }
     }
 
-    fn account(&self, account: &mut Account) {
-        account.seconds_in_background += self.queue.seconds_writing();
-        if let Some(leading) = &self.leading {
-            account.saved_steps = leading.saved_steps();
-            account.saves_under_way = leading.pending.count();
-            account.newest_save_bytes = leading.pending.newest_bytes;
+    fn totals(&self, totals: &mut OutputTotals) {
+        totals.seconds_in_background += self.queue.jobs.seconds_busy();
+        if let Some(publishing) = &self.publishing {
+            totals.saved_steps = publishing.saved_steps();
+            totals.saves_under_way = publishing.pending.count();
+            totals.newest_save_bytes = publishing.pending.newest_bytes;
         }
     }
 }

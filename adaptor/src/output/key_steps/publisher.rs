@@ -6,7 +6,7 @@
 use super::assembler::Assembler;
 use super::commit::Settled;
 use super::index_schedule::IndexSchedule;
-use super::share::fault_kind;
+use super::rank_save::fault_kind;
 use crate::directory::{Directory, LaunchSite};
 use crate::faults::Inbox;
 use crate::recording::{Keeper, write_indexes};
@@ -29,14 +29,14 @@ pub(super) struct Publisher {
     faults: Inbox,
     /// In the order of their steps.
     saved: Vec<Saved>,
-    waiting: Vec<WholeStep>,
+    waiting: Vec<UnpublishedStep>,
     index: IndexSchedule,
     last_record_sync: Instant,
     /// How often the directory had been made anew when `saved` was last checked.
     restorations: u64,
 }
 
-struct WholeStep {
+struct UnpublishedStep {
     /// Its `file` is set once it has its manifest.
     saved: Saved,
     ranks: usize,
@@ -74,7 +74,7 @@ impl Publisher {
         let mut entries = Entries::default();
         for Settled { saved, ranks } in settled {
             match ranks {
-                Some(ranks) => self.waiting.push(WholeStep {
+                Some(ranks) => self.waiting.push(UnpublishedStep {
                     saved,
                     ranks,
                     opened_by: None,
@@ -119,7 +119,7 @@ impl Publisher {
         }
         let moved = self.move_waiting(directory, &mut entries);
         let sync_is_due = is_urgent || self.last_record_sync.elapsed() > RECORD_SYNC;
-        if sync_is_due || !entries.0.bytes().is_empty() {
+        if sync_is_due || !entries.is_empty() {
             self.keeper.recorder.append(entries);
             self.keeper.recorder.sync();
             self.last_record_sync = Instant::now();
@@ -163,8 +163,8 @@ impl Publisher {
         all_moved
     }
 
-    fn move_into_place(&mut self, directory: &Directory, step: &mut WholeStep) -> Result<()> {
-        let WholeStep { saved, ranks, opened_by, .. } = step;
+    fn move_into_place(&mut self, directory: &Directory, step: &mut UnpublishedStep) -> Result<()> {
+        let UnpublishedStep { saved, ranks, opened_by, .. } = step;
         let mut staged = self.site.staged_step(saved.step, saved.cycle);
         if saved.file.is_empty() {
             let opened_by = match opened_by {

@@ -40,7 +40,7 @@ impl Row {
 
 /// How one group keeps a series.
 #[derive(Clone, Copy, Default, PartialEq)]
-enum Keeping {
+enum SeriesCoding {
     /// It has only gaps.
     #[default]
     Empty,
@@ -50,7 +50,7 @@ enum Keeping {
     Differences(usize),
 }
 
-impl Keeping {
+impl SeriesCoding {
     /// Zero if the rows have nothing of the series.
     fn order(self) -> usize {
         if let Self::Differences(order) = self { order } else { 0 }

@@ -1,7 +1,7 @@
 //! Turns rows into bytes, and chooses how a group keeps each series by the group before.
 
 use super::numbers::{self, MOST_BYTES_A_NUMBER, length_of, zigzag};
-use super::{Differences, HIGHEST_ORDER, Keeping, Row};
+use super::{Differences, HIGHEST_ORDER, Row, SeriesCoding};
 use crate::Result;
 use crate::memory::try_filled;
 
@@ -26,7 +26,7 @@ struct Series {
     differences: Differences,
     /// What each order, from 1, would have taken in this group's trials.
     trial_bits: [u16; HIGHEST_ORDER],
-    keeping: Keeping,
+    coding: SeriesCoding,
     has_had_value: bool,
 }
 
@@ -56,10 +56,10 @@ impl Packer {
     }
 
     pub fn must_end_group_before(&self, values: &[f64]) -> bool {
-        let is_misjudged = |(index, series): (usize, &Series)| match series.keeping {
-            Keeping::Empty => !values[index].is_nan(),
-            Keeping::CopyOf(original) => values[index].to_bits() != values[original].to_bits(),
-            Keeping::Differences(_) => false,
+        let is_misjudged = |(index, series): (usize, &Series)| match series.coding {
+            SeriesCoding::Empty => !values[index].is_nan(),
+            SeriesCoding::CopyOf(original) => values[index].to_bits() != values[original].to_bits(),
+            SeriesCoding::Differences(_) => false,
         };
         self.is_full()
             || (self.next_row.index > 0 && self.series.iter().enumerate().any(is_misjudged))
@@ -79,9 +79,9 @@ impl Packer {
             row.index as usize >= HIGHEST_ORDER && row.index.is_multiple_of(ROWS_A_TRIAL);
         self.numbers.clear();
         for (series, &value) in self.series.iter_mut().zip(values) {
-            if series.keeping != Keeping::Empty {
+            if series.coding != SeriesCoding::Empty {
                 let of_order = series.take(value, row, is_trial);
-                if let Keeping::Differences(order) = series.keeping {
+                if let SeriesCoding::Differences(order) = series.coding {
                     self.numbers.push(of_order[row.depth(order)]);
                 }
             }
@@ -93,7 +93,7 @@ impl Packer {
     pub fn end_group(&mut self, bytes: &mut Vec<u8>) {
         self.write_layout(bytes);
         for level in 0..HIGHEST_ORDER {
-            let reaching = self.series.iter().filter(|series| series.keeping.order() > level);
+            let reaching = self.series.iter().filter(|series| series.coding.order() > level);
             self.numbers.clear();
             self.numbers.extend(reaching.map(|series| series.differences[level]));
             numbers::write(&self.numbers, bytes);
@@ -105,10 +105,10 @@ impl Packer {
     fn begin_group(&mut self, values: &[f64]) {
         for (series, value) in self.series.iter_mut().zip(values) {
             let is_kept = self.leaves_none_out || series.has_had_value || !value.is_nan();
-            series.keeping = if is_kept {
-                Keeping::Differences(series.cheapest_order())
+            series.coding = if is_kept {
+                SeriesCoding::Differences(series.cheapest_order())
             } else {
-                Keeping::Empty
+                SeriesCoding::Empty
             };
         }
         if !self.leaves_none_out {
@@ -131,7 +131,7 @@ impl Packer {
         let Some(mut original) = moving.first().map(|&index| index as usize) else { return };
         for index in moving[1..].iter().map(|&index| index as usize) {
             if recent(&series[index], index) == recent(&series[original], original) {
-                series[index].keeping = Keeping::CopyOf(original);
+                series[index].coding = SeriesCoding::CopyOf(original);
             } else {
                 original = index;
             }
@@ -140,7 +140,7 @@ impl Packer {
 
     fn write_layout(&mut self, bytes: &mut Vec<u8>) {
         self.numbers.clear();
-        self.numbers.extend(self.series.iter().map(|series| series.keeping.code()));
+        self.numbers.extend(self.series.iter().map(|series| series.coding.code()));
         numbers::write(&self.numbers, bytes);
     }
 }

@@ -1,7 +1,7 @@
 //! Goes through the rows of one group, forward or back. Each method gives nothing if the bytes are
 //! not what a packer wrote.
 
-use super::{Differences, HIGHEST_ORDER, Keeping, Row, numbers};
+use super::{Differences, HIGHEST_ORDER, Row, SeriesCoding, numbers};
 use crate::Result;
 use crate::memory::try_filled;
 
@@ -16,7 +16,7 @@ pub struct Unpacker {
 #[derive(Clone, Default)]
 struct Series {
     differences: Differences,
-    keeping: Keeping,
+    coding: SeriesCoding,
 }
 
 impl Unpacker {
@@ -54,7 +54,7 @@ impl Unpacker {
         }
         for (series, mut higher) in self.read_for_orders_above(0, &mut bytes)? {
             for difference in
-                series.differences[..row.depth(series.keeping.order())].iter_mut().rev()
+                series.differences[..row.depth(series.coding.order())].iter_mut().rev()
             {
                 *difference = difference.wrapping_add(higher);
                 higher = *difference;
@@ -69,7 +69,7 @@ impl Unpacker {
         let row = Row { index: self.next_row.index.checked_sub(1)?, ..self.next_row };
         for (series, mut higher) in self.read_for_orders_above(0, &mut bytes)? {
             for difference in
-                series.differences[..row.depth(series.keeping.order())].iter_mut().rev()
+                series.differences[..row.depth(series.coding.order())].iter_mut().rev()
             {
                 (*difference, higher) = (difference.wrapping_sub(higher), *difference);
             }
@@ -80,17 +80,17 @@ impl Unpacker {
 
     /// Of the newest row.
     pub fn values(&self) -> impl Iterator<Item = f64> {
-        self.series.iter().map(|series| match series.keeping {
-            Keeping::Empty => f64::NAN,
-            Keeping::CopyOf(original) => f64::from_bits(self.series[original].differences[0]),
-            Keeping::Differences(_) => f64::from_bits(series.differences[0]),
+        self.series.iter().map(|series| match series.coding {
+            SeriesCoding::Empty => f64::NAN,
+            SeriesCoding::CopyOf(original) => f64::from_bits(self.series[original].differences[0]),
+            SeriesCoding::Differences(_) => f64::from_bits(series.differences[0]),
         })
     }
 
     fn read_layout(&mut self, bytes: &mut &[u8]) -> Option<()> {
         numbers::read(bytes, &mut self.numbers)?;
         for (index, (series, &code)) in self.series.iter_mut().zip(&self.numbers).enumerate() {
-            *series = Series { keeping: Keeping::of_code(code, index)?, ..Series::default() };
+            *series = Series { coding: SeriesCoding::of_code(code, index)?, ..Series::default() };
         }
         Some(())
     }
@@ -101,9 +101,9 @@ impl Unpacker {
         level: usize,
         bytes: &mut &[u8],
     ) -> Option<impl Iterator<Item = (&mut Series, u64)> + use<'_>> {
-        let count = self.series.iter().filter(|series| series.keeping.order() > level).count();
+        let count = self.series.iter().filter(|series| series.coding.order() > level).count();
         numbers::read(bytes, &mut self.numbers[..count])?;
-        let reaching = self.series.iter_mut().filter(move |series| series.keeping.order() > level);
+        let reaching = self.series.iter_mut().filter(move |series| series.coding.order() > level);
         Some(reaching.zip(self.numbers.iter().copied()))
     }
 }

@@ -5,8 +5,8 @@ use super::commit::PendingSaves;
 use super::publisher::Publisher;
 use super::queue;
 use crate::faults::Inbox;
-use crate::host::Worker;
 use crate::output::Setting;
+use crate::output::disk_queue::DiskQueue;
 use keystep_store::Result;
 use keystep_store::config::AxisName;
 use std::sync::Arc;
@@ -16,23 +16,20 @@ use std::time::{Duration, Instant};
 /// Rank 0 looks at the directory, and tries again what has failed, at least this often.
 const UPKEEP: Duration = Duration::from_secs(1);
 
-pub(super) struct Leading {
+pub(super) struct Publishing {
     pub pending: PendingSaves,
-    publisher: Worker<Publisher>,
+    publisher: DiskQueue<Publisher>,
     saved_steps: Arc<AtomicUsize>,
     /// It rises for as long as the publisher gets on.
     progress: Arc<AtomicU64>,
-    /// A wait for the publisher has timed out. Nobody waits again until it has caught up.
-    is_stalled: bool,
-    timeout: Duration,
     last_upkeep: Instant,
     faults: Inbox,
 }
 
-impl Leading {
+impl Publishing {
     /// Nothing on the other ranks.
     pub fn start(setting: &Setting) -> Result<Option<Self>> {
-        let Setting { config, site, faults, leading: Some((keeper, saved)), .. } = setting else {
+        let Setting { config, site, faults, on_rank_0: Some((keeper, saved)), .. } = setting else {
             return Ok(None);
         };
         let assembler = Assembler::new(config, faults);
@@ -41,11 +38,9 @@ impl Leading {
         let publisher = Publisher::new(keeper, assembler, site.clone(), saved.clone(), faults);
         Ok(Some(Self {
             pending: PendingSaves::default(),
-            publisher: Worker::start("keystep-publish", publisher, faults)?,
+            publisher: DiskQueue::start("keystep-publish", publisher, setting)?,
             saved_steps: Arc::new(saved.len().into()),
             progress,
-            is_stalled: false,
-            timeout: config.output.timeout(),
             last_upkeep: Instant::now(),
             faults: faults.clone(),
         }))
@@ -62,7 +57,9 @@ impl Leading {
             return;
         }
         if settled.iter().any(|save| save.ranks.is_some()) {
-            self.wait_for_room();
+            // A kill loses the steps that wait for the publisher, so they must not pile up. If the
+            // disk hangs they do, as giving them up would lose them for certain.
+            let _ = self.publisher.wait_until(queue::LENGTH);
         }
         self.last_upkeep = Instant::now();
         let count = Arc::clone(&self.saved_steps);
@@ -70,15 +67,9 @@ impl Leading {
             publisher.publish(settled, axis, is_urgent);
             count.store(publisher.saved_steps(), SeqCst);
         });
-        if is_urgent && !self.publisher.drain(self.timeout, || self.progress.load(SeqCst)) {
+        if is_urgent && !self.publisher.drain(|| self.progress.load(SeqCst)) {
             self.faults
                 .report_now("record", || "the disk does not keep up with the run record".into());
         }
-    }
-
-    /// A kill loses the steps that wait for the publisher, so they must not pile up.
-    fn wait_for_room(&mut self) {
-        let patience = if self.is_stalled { Duration::ZERO } else { self.timeout };
-        self.is_stalled = !self.publisher.wait(patience, queue::LENGTH);
     }
 }

@@ -14,10 +14,8 @@ pub(super) fn check(
     mesh: &Mesh<'_>,
     layout: &Layout,
 ) -> Result<()> {
-    let own = agree(
-        ranks,
-        guard(|| all_formats::named(config.output.format).check(mesh, layout, config)),
-    )?;
+    let format = all_formats::named(config.output.format);
+    let own = agree(ranks, guard(|| format.check(mesh, layout, config)))?;
     let first = hear_first(ranks, own.as_ref().map(|(digest, _)| digest))?.map(|(_, first)| first);
     let mismatch = own.filter(|&(digest, _)| Some(digest) != first).map(|(_, error)| error);
     agree(ranks, mismatch.map_or(Ok(()), Err))

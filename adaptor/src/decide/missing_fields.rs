@@ -1,18 +1,18 @@
 //! Watches that the fields which are followed or saved stay on the pieces that had them.
 
 use crate::faults::Inbox;
-use keystep_core::mesh::{self, FieldWatch, Layout};
+use keystep_core::mesh::{FieldWatch, Layout, Presence};
 use keystep_store::config::Config;
 use std::sync::Arc;
 
-pub(super) struct Presence {
+pub(super) struct MissingFields {
     config: Arc<Config>,
     /// One for each of the config's demands but the history's.
     watches: Vec<FieldWatch>,
     first_lost_field: Option<usize>,
 }
 
-impl Presence {
+impl MissingFields {
     pub fn new(config: &Arc<Config>) -> Self {
         let watches = vec![FieldWatch::default(); config.first_history_demand()];
         Self { config: Arc::clone(config), watches, first_lost_field: None }
@@ -20,14 +20,14 @@ impl Presence {
 
     /// Whether a response's field has appeared, and is on every piece that had it.
     pub fn is_whole(&self, response: usize) -> bool {
-        self.watches[response].presence() == mesh::Presence::Whole
+        self.watches[response].presence() == Presence::Whole
     }
 
     pub fn update(&mut self, layout: &Arc<Layout>, cycle: i64, faults: &Inbox) {
         let responses = &self.config.responses;
         for (demand, watch) in self.watches.iter_mut().enumerate() {
             let response = responses.get(demand);
-            if watch.update(layout, demand, response.is_some()) != mesh::Presence::Lost {
+            if watch.update(layout, demand, response.is_some()) != Presence::Lost {
                 continue;
             }
             let is_there = layout.reach(demand).is_some();

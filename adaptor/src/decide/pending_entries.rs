@@ -18,11 +18,11 @@ use std::time::Duration;
 /// After one wait in vain, no step waits until the record has caught up.
 const PATIENCE: Duration = Duration::from_millis(100);
 
-pub(crate) struct Minutes {
+pub(crate) struct PendingEntries {
     keeper: Arc<Keeper>,
-    /// It comes before the `entries`.
+    /// It comes before the `after_step`.
     step: Option<StepToPack>,
-    entries: Entries,
+    after_step: Entries,
     /// Entries have been sent since the last wait.
     has_sent: bool,
     is_behind: bool,
@@ -32,13 +32,13 @@ pub(crate) struct Minutes {
     faults: Inbox,
 }
 
-impl Minutes {
+impl PendingEntries {
     pub fn new(keeper: Arc<Keeper>, timeout: Duration, faults: &Inbox) -> Result<Self> {
         let closer = Worker::start("keystep-close", (), faults)?;
         Ok(Self {
             keeper,
             step: None,
-            entries: Entries::default(),
+            after_step: Entries::default(),
             has_sent: false,
             is_behind: false,
             closer,
@@ -52,7 +52,7 @@ impl Minutes {
     }
 
     pub fn event(&mut self, event: Event) {
-        self.entries.event(&event);
+        self.after_step.event(&event);
     }
 
     pub fn step(&mut self, number: u64, step: &Step, values: &[&[f64]]) {
@@ -62,7 +62,7 @@ impl Minutes {
         if self.step.is_some() {
             return;
         }
-        let is_whole = self.entries.step(number, step, if has_room { values } else { &[] });
+        let is_whole = self.after_step.step(number, step, if has_room { values } else { &[] });
         if !(has_room && is_whole) {
             self.keeper.recorder.report_incomplete();
         }
@@ -72,7 +72,7 @@ impl Minutes {
     pub fn findings(&mut self, closed_by: u64, events: &Events) {
         if !events.partitions.is_empty() {
             let is_whole = self.keeper.recorder.has_room()
-                && self.entries.partitions(closed_by, &events.partitions);
+                && self.after_step.partitions(closed_by, &events.partitions);
             if !is_whole {
                 self.keeper.recorder.report_incomplete();
             }
@@ -87,11 +87,11 @@ impl Minutes {
 
     /// Starts the entries so far on their way, and does not wait.
     pub fn send(&mut self) {
-        let entries = std::mem::take(&mut self.entries);
+        let after_step = std::mem::take(&mut self.after_step);
         match self.step.take() {
-            Some(step) => self.keeper.recorder.append_step(step, entries),
-            None if entries.0.bytes().is_empty() => return,
-            None => self.keeper.recorder.append(entries),
+            Some(step) => self.keeper.recorder.append_step(step, after_step),
+            None if after_step.is_empty() => return,
+            None => self.keeper.recorder.append(after_step),
         }
         self.has_sent = true;
     }

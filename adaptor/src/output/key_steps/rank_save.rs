@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
 
 /// The solver's thread and the writer's both have it.
-pub(super) struct Share {
+pub(super) struct RankSave {
     step: u64,
     cycle: i64,
     /// Set once: whether the files are written and synced.
@@ -23,13 +23,13 @@ pub(super) struct Share {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum State {
+pub(super) enum SaveState {
     UnderWay,
     Written { bytes: u64 },
     Failed,
 }
 
-impl Share {
+impl RankSave {
     pub fn new((step, cycle): Chosen) -> Arc<Self> {
         Arc::new(Self {
             step,
@@ -41,11 +41,11 @@ impl Share {
         })
     }
 
-    pub fn state(&self) -> State {
+    pub fn state(&self) -> SaveState {
         match self.is_written.get() {
-            None => State::UnderWay,
-            Some(true) => State::Written { bytes: self.bytes.load(SeqCst) },
-            Some(false) => State::Failed,
+            None => SaveState::UnderWay,
+            Some(true) => SaveState::Written { bytes: self.bytes.load(SeqCst) },
+            Some(false) => SaveState::Failed,
         }
     }
 
@@ -74,48 +74,48 @@ impl Share {
 }
 
 /// Writes shares into the staging folder.
-pub(super) struct ShareWriter {
+pub(super) struct RankSaveWriter {
     config: Arc<Config>,
     site: LaunchSite,
     rank: usize,
     faults: Inbox,
 }
 
-impl ShareWriter {
+impl RankSaveWriter {
     pub fn new(setting: &Setting) -> Self {
         let Setting { config, site, rank, faults, .. } = setting;
         Self { config: Arc::clone(config), site: site.clone(), rank: *rank, faults: faults.clone() }
     }
 
-    pub fn write_and_sync(&self, share: &Share, snapshot: &Snapshot) {
+    pub fn write_and_sync(&self, save: &RankSave, snapshot: &Snapshot) {
         let done = disk::patiently(|| {
             let files =
-                self.write_once(share, Part { mesh: &snapshot.mesh()?, layout: &snapshot.layout })?;
-            self.sync(share, &files)
+                self.write_once(save, Part { mesh: &snapshot.mesh()?, layout: &snapshot.layout })?;
+            self.sync(save, &files)
         });
-        self.conclude(share, done);
+        self.conclude(save, done);
     }
 
     /// Returns the files that are left to [`Self::sync_and_conclude`].
-    pub fn write(&self, share: &Share, step: Borrowed<'_>) -> Result<Vec<String>> {
+    pub fn write(&self, save: &RankSave, step: Borrowed<'_>) -> Result<Vec<String>> {
         let part = Part { mesh: step.mesh, layout: &OwnLayout::of(step.mesh, step.layout)? };
-        disk::patiently(|| self.write_once(share, part))
+        disk::patiently(|| self.write_once(save, part))
     }
 
-    pub fn sync_and_conclude(&self, share: &Share, written: Result<Vec<String>>) {
-        self.conclude(share, written.and_then(|files| self.sync(share, &files)));
+    pub fn sync_and_conclude(&self, save: &RankSave, written: Result<Vec<String>>) {
+        self.conclude(save, written.and_then(|files| self.sync(save, &files)));
     }
 
-    fn write_once(&self, share: &Share, part: Part<'_>) -> Result<Vec<String>> {
-        if share.is_called_off.load(SeqCst) {
+    fn write_once(&self, save: &RankSave, part: Part<'_>) -> Result<Vec<String>> {
+        if save.is_called_off.load(SeqCst) {
             return Ok(Vec::new());
         }
-        share.bytes.store(0, SeqCst);
-        let mut staged = self.staged(share);
+        save.bytes.store(0, SeqCst);
+        let mut staged = self.staged(save);
         let mut sink = Sink {
             config: &self.config,
-            cycle: share.cycle,
-            written: &share.bytes,
+            cycle: save.cycle,
+            written: &save.bytes,
             create: &mut |name, content| staged.write(name, content),
         };
         let format = all_formats::named(self.config.output.format);
@@ -124,27 +124,27 @@ impl ShareWriter {
         Ok(staged.take_unsynced())
     }
 
-    fn sync(&self, share: &Share, files: &[String]) -> Result<()> {
-        self.staged(share).sync(files, || {
-            share.synced_files.fetch_add(1, SeqCst);
+    fn sync(&self, save: &RankSave, files: &[String]) -> Result<()> {
+        self.staged(save).sync(files, || {
+            save.synced_files.fetch_add(1, SeqCst);
         })
     }
 
-    fn conclude(&self, share: &Share, done: Result<()>) {
-        let is_wanted = !share.is_called_off.load(SeqCst);
+    fn conclude(&self, save: &RankSave, done: Result<()>) {
+        let is_wanted = !save.is_called_off.load(SeqCst);
         if done.is_err() || !is_wanted {
-            self.staged(share).discard();
+            self.staged(save).discard();
         }
         match done {
-            Err(error) if is_wanted => share.fail(fault_kind(&error), &error, &self.faults),
+            Err(error) if is_wanted => save.fail(fault_kind(&error), &error, &self.faults),
             _ => {
-                let _ = share.is_written.set(is_wanted);
+                let _ = save.is_written.set(is_wanted);
             }
         }
     }
 
-    fn staged(&self, share: &Share) -> StagedStep<'_> {
-        self.site.staged_step(share.step, share.cycle)
+    fn staged(&self, save: &RankSave) -> StagedStep<'_> {
+        self.site.staged_step(save.step, save.cycle)
     }
 }
 

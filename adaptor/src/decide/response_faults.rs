@@ -5,7 +5,7 @@ use keystep_core::reduce::{Sites, Sums};
 use keystep_store::record::ResponseInfo;
 
 /// What one step has given for one response.
-pub(super) struct Reading<'a> {
+pub(super) struct ResponseAtStep<'a> {
     pub response: &'a ResponseInfo,
     pub index: usize,
     pub sums: &'a Sums,
@@ -15,8 +15,8 @@ pub(super) struct Reading<'a> {
     pub is_first_step: bool,
 }
 
-impl Reading<'_> {
-    pub fn report_oddities(&self, cycle: i64, faults: &Inbox) {
+impl ResponseAtStep<'_> {
+    pub fn report_faults(&self, cycle: i64, faults: &Inbox) {
         let name = &self.response.name;
         let report = |kind: &str, what: &str| {
             faults.report(&format!("{kind}:{name}"), cycle, || {
