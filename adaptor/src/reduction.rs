@@ -20,7 +20,7 @@ pub(crate) struct Placement {
 }
 
 impl Placement {
-    /// Of a new run, whose first step lays the blocks.
+    /// The placement of a new run, whose first step lays the blocks.
     pub fn over(frame: Frame, config: &Config) -> Self {
         Self { frame, laid: vec![None; config.responses.len()] }
     }
@@ -46,7 +46,7 @@ pub(crate) struct Planned {
 pub(crate) struct Reduction {
     config: Arc<Config>,
     demands: Vec<Demand>,
-    /// With their blocks over the frame.
+    /// The responses, with their blocks laid over the frame.
     responses: Vec<Response>,
     placement: Placement,
     /// Where the plan has laid blocks for the first time. That stands only if its step does: all
@@ -54,9 +54,9 @@ pub(crate) struct Reduction {
     newly_laid: Vec<(usize, Bounds)>,
     reducer: Reducer,
     pub sums: Sums,
-    /// For each field and component that a response reads.
+    /// One search for each field and component that a response reads.
     fill_searches: Vec<(Quantity, FillSearch)>,
-    /// Of the newest mesh.
+    /// The fingerprint of the newest mesh.
     fingerprint: Fingerprint,
     planned: Option<Planned>,
     steps_taken: u64,

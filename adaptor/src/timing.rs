@@ -15,7 +15,7 @@ pub(crate) enum Phase {
     Record,
     Hold,
     History,
-    /// For room in the write queue, and for the last files.
+    /// Waiting for room in the write queue, and for the last files.
     Wait,
 }
 

@@ -7,7 +7,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-/// Before each further try.
+/// The pause before each further try.
 const PAUSES_MS: [u64; 4] = [0, 5, 25, 100];
 
 /// Undoes Python's `os.fsencode`, which gives UTF-8 on Windows.
@@ -31,7 +31,7 @@ pub fn patiently<T>(mut call: impl FnMut() -> Result<T>) -> Result<T> {
     call()
 }
 
-/// The same for one call, whose error gets the words "cannot `action` `path`".
+/// [`patiently`] makes one call, whose error gets the words "cannot `action` `path`".
 pub fn attempt<T>(action: &str, path: &Path, mut call: impl FnMut() -> io::Result<T>) -> Result<T> {
     patiently(|| call().map_err(Error::cannot(action, path)))
 }
@@ -56,7 +56,7 @@ pub fn exists(path: &Path) -> Result<bool> {
     Ok(if_found(attempt("look for", path, || fs::symlink_metadata(path)))?.is_some())
 }
 
-/// In order. A listing can be short without an error, so a name that it lacks may still exist.
+/// The names in a folder, sorted. A listing can be short without an error, so a name that it lacks may still exist.
 pub fn list(folder: &Path) -> Result<Vec<String>> {
     let read = || {
         let entries = fs::read_dir(folder)?;

@@ -38,7 +38,7 @@ pub enum ErrorKind {
 #[error("{message}")]
 pub struct Error {
     pub kind: ErrorKind,
-    /// It names the cause.
+    /// A sentence for the user, which names the cause.
     pub message: String,
 }
 

@@ -14,7 +14,7 @@ pub const REPORT: &str = "report.html";
 pub const LOCK: &str = ".keystep.lock";
 /// While a run is being set aside, the list of its files.
 pub const MOVING: &str = ".keystep.moving";
-/// In a saved step's folder.
+/// The file in a saved step's folder that says whose step it is.
 pub const MANIFEST: &str = "step.json";
 pub(crate) const SUMMARY_PREFIX: &str = ".rank-";
 
@@ -56,7 +56,7 @@ pub fn run_of_launch_folder(name: &str) -> Option<&str> {
     (is_id(run) && is_number(launch)).then_some(run)
 }
 
-/// Of one rank in one launch.
+/// The history's files of one rank in one launch.
 pub struct HistoryFiles {
     pub data: PathBuf,
     pub index: PathBuf,
@@ -77,7 +77,7 @@ pub fn step_folder(step: u64, cycle: i64) -> String {
     format!("{step:07}-cycle-{cycle}")
 }
 
-/// For a step whose usual name the user's files have taken.
+/// The folder of a step whose usual name the user's files have taken.
 pub fn other_step_folder(usual: &str, attempt: usize) -> String {
     format!("{usual}_{attempt}")
 }

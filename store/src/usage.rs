@@ -42,7 +42,7 @@ impl DiskUsage {
         }
     }
 
-    /// Each with its name for people.
+    /// Each part's bytes, with its name for people.
     pub fn parts(&self) -> [(&'static str, u64); 6] {
         [
             ("key steps", self.key_steps),

@@ -26,11 +26,11 @@ pub(crate) struct Chooser {
     resolutions: Option<Vec<Resolution>>,
     missing_fields: MissingFields,
     countdown: Countdown,
-    /// Of the newest step.
+    /// The value of each series at the newest step.
     values: Vec<f64>,
     /// What the newest call has found.
     events: Events,
-    /// Of the steps that may still be chosen.
+    /// The stamps of the steps that may still be chosen.
     stamps: BTreeMap<u64, Stamp>,
     faults: Inbox,
 }
@@ -89,7 +89,7 @@ impl Chooser {
         &mut self.events
     }
 
-    /// With the resolutions that the earlier launches had come to.
+    /// Ends the replay, and takes over the resolutions that the earlier launches had reached.
     pub fn resume_with(&mut self, earlier: &[Resolution]) {
         if let Some(resolutions) = &mut self.resolutions {
             resolutions.extend(earlier);

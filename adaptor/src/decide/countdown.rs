@@ -33,12 +33,12 @@ impl Countdown {
         Self { config: Arc::clone(config), left: f64::INFINITY, steps_past: 0, steps_still: 0 }
     }
 
-    /// For a step of an earlier launch.
+    /// The cycles or the time from a step to the budget's end.
     pub fn left_after(&self, stamp: Stamp) -> f64 {
         self.config.left_of_budget(stamp)
     }
 
-    /// The same for a step of this launch. It tells if the end is passed, or comes no nearer.
+    /// As [`Self::left_after`], and reports a fault if the end is passed, or comes no nearer.
     pub fn count(&mut self, stamp: Stamp, faults: &Inbox) -> f64 {
         let (left, cycle) = (self.left_after(stamp), stamp.cycle);
         if self.config.save.steps.is_none() {

@@ -5,9 +5,9 @@ use keystep_core::save::{Axis, Clock, Stamp, Tick};
 
 pub(crate) struct Intake {
     clock: Clock,
-    /// Of all launches.
+    /// Counts the steps of all launches.
     steps_seen: u64,
-    /// Of the newest step, in this launch.
+    /// How often the solver has handed in the newest step, in this launch.
     tries: u32,
 }
 
@@ -15,9 +15,9 @@ pub(crate) struct Intake {
 pub(super) struct Accepted {
     pub number: u64,
     pub stamp: Stamp,
-    /// Along the axis.
+    /// The step's time or cycle, whichever the run goes by.
     pub position: f64,
-    /// It replaces the step before, and has its number.
+    /// A retry replaces the step before, and has its number.
     pub is_retry: bool,
     pub attempt: u32,
     /// The run goes by the cycle from this step on. This is that of its first step.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 pub(super) struct MissingFields {
     config: Arc<Config>,
-    /// One for each of the config's demands but the history's.
+    /// One watch for each response's field, then one for each field in `save.fields`.
     watches: Vec<FieldWatch>,
     first_lost_field: Option<usize>,
 }

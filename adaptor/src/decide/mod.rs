@@ -1,8 +1,9 @@
 //! Rank 0's part of a step. It alone decides, so the ranks cannot disagree.
 //!
 //! The [`Leader`] has its `intake` accept and number the step. The `chooser` then follows the series
-//! and picks the steps to save, while `missing_fields` and `response_faults` tell of what is wrong with them, and
-//! the `countdown` with a budget's end. All of it goes into the record through the `entries`.
+//! and picks the steps to save. `missing_fields`, `response_faults` and `countdown` report what the
+//! user should hear of: a field that is gone, a response without values, a budget's end that is
+//! passed. All of it goes into the record through `pending_entries`.
 
 mod chooser;
 mod countdown;
@@ -29,7 +30,7 @@ use keystep_store::record::{Costs, Event, Fault, Resolutions, Saved, Step};
 pub(crate) struct Offered<'a> {
     pub stamp: Stamp,
     pub is_last: bool,
-    /// Over all ranks, as is `bytes`.
+    /// The block sums, added over all ranks as `bytes` is.
     pub sums: &'a Sums,
     pub bytes: u64,
     pub planned: &'a Planned,

@@ -20,13 +20,13 @@ const PATIENCE: Duration = Duration::from_millis(100);
 
 pub(crate) struct PendingEntries {
     keeper: Arc<Keeper>,
-    /// It comes before the `after_step`.
+    /// The step's own entry, which goes into the log before those in `after_step`.
     step: Option<StepToPack>,
     after_step: Entries,
     /// Entries have been sent since the last wait.
     has_sent: bool,
     is_behind: bool,
-    /// For the last sync, which may hang.
+    /// A thread for the last sync, which may hang.
     closer: Worker<()>,
     timeout: Duration,
     faults: Inbox,

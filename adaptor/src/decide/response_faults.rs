@@ -10,7 +10,7 @@ pub(super) struct ResponseAtStep<'a> {
     pub index: usize,
     pub sums: &'a Sums,
     pub values: &'a [f64],
-    /// Its field is on all the pieces that had it.
+    /// Whether the response's field is still on all the pieces that had it.
     pub is_followed: bool,
     pub is_first_step: bool,
 }

@@ -102,7 +102,7 @@ impl Directory {
         self.write_whole(name, |file| file.write_all(bytes))
     }
 
-    /// For a file that follows from others.
+    /// Only for a file that can be made again from others, such as an index.
     pub fn remove(&self, name: &Path) -> Result<()> {
         disk::remove(&self.root.join(name))
     }

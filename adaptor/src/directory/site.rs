@@ -22,11 +22,11 @@ pub struct LaunchSite {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ownership {
     Ours,
-    /// It was removed or moved, and no other run has come.
+    /// The directory was removed or moved, and no other run has come.
     Vanished,
     /// Another process has resumed this run, where the locks could not refuse it.
     Overtaken,
-    AnotherRuns,
+    OtherRun,
 }
 
 impl LaunchSite {
@@ -38,7 +38,7 @@ impl LaunchSite {
         self.root.as_ref()
     }
 
-    /// Relative to the root.
+    /// Where this launch writes steps until they are whole, relative to the root.
     pub fn staging_folder(&self) -> PathBuf {
         names::staging_folder(&self.run, self.launch)
     }
@@ -51,7 +51,7 @@ impl LaunchSite {
             return self.ownership_without_log(launches.next_back());
         };
         if !self.is_named_in(&start) {
-            return Ok(Ownership::AnotherRuns);
+            return Ok(Ownership::OtherRun);
         }
         let is_overtaken = disk::exists(&self.root().join(names::log_file(self.launch + 1)))?;
         Ok(if is_overtaken { Ownership::Overtaken } else { Ownership::Ours })
@@ -65,7 +65,7 @@ impl LaunchSite {
         Ok(match self.is_named_in(&start) {
             true if newest <= self.launch => Ownership::Vanished,
             true => Ownership::Overtaken,
-            false => Ownership::AnotherRuns,
+            false => Ownership::OtherRun,
         })
     }
 
@@ -78,7 +78,7 @@ impl LaunchSite {
         let who = match ownership {
             Ownership::Ours | Ownership::Vanished => return None,
             Ownership::Overtaken => "a newer launch of this run",
-            Ownership::AnotherRuns => "another run",
+            Ownership::OtherRun => "another run",
         };
         Some(ErrorKind::Occupied.error(format!("{who} has taken over {}", self.root().display())))
     }

@@ -31,7 +31,7 @@ impl<'s> StagedStep<'s> {
         Ok(())
     }
 
-    /// It need not outlast a power cut, which ends the step anyway.
+    /// The summary is not synced, as a power cut ends the staged step anyway.
     pub fn write_summary(&self, rank: usize, summary: &[u8]) -> Result<()> {
         self.create(&names::summary_file(rank), |mut file| file.write_all(summary))
     }
@@ -110,7 +110,7 @@ impl<'s> StagedStep<'s> {
         ErrorKind::NotFound.error(format!("{} has vanished", self.path.join(name).display()))
     }
 
-    /// For a step that not all ranks could write.
+    /// Removes a step that not all ranks could write.
     pub fn discard(&self) {
         let _ = disk::attempt("remove", &self.path, || fs::remove_dir_all(&self.path));
     }

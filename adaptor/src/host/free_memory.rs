@@ -6,9 +6,9 @@ use std::path::Path;
 /// The folder that has `proc` and `sys`.
 pub(super) struct System<'a>(&'a Path);
 
-/// One version of the control groups.
+/// The files in which one version of the control groups keeps its memory limits.
 struct Groups {
-    /// As `/proc/self/cgroup` lists it. Version 2 lists none.
+    /// The controller's name in `/proc/self/cgroup`, where version 2 has none.
     controller: &'static str,
     root: &'static str,
     /// Files. Above `memory.high` a job is not killed, but slowed to a crawl.
@@ -38,14 +38,14 @@ impl System<'_> {
         Self(Path::new("/"))
     }
 
-    /// In bytes, for all processes of the job on this node together.
+    /// The free bytes, for all processes of the job on this node together.
     pub fn free(&self) -> Option<u64> {
         let on_node = self.kilobytes_in("proc/meminfo", "MemAvailable:");
         let in_groups = VERSIONS.iter().map(|groups| self.free_in(groups));
         in_groups.chain([on_node, self.free_to_commit()]).flatten().min()
     }
 
-    /// In bytes, by a line of its status.
+    /// The bytes in one line of `/proc/self/status`.
     pub fn used_by_process(&self, key: &str) -> Option<u64> {
         self.kilobytes_in("proc/self/status", key)
     }

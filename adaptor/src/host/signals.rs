@@ -6,7 +6,7 @@ use nix::sys::signal::{SigSet, SigmaskHow, Signal};
 /// Blocks signals on this thread for as long as it lives.
 pub struct Blocked {
     before: Option<SigSet>,
-    /// Those that are thrown away at the end, if they have come.
+    /// The signals that are thrown away when the block ends, if they have come.
     discarded: &'static [Signal],
 }
 

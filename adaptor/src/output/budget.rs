@@ -72,7 +72,7 @@ impl Budget {
         })
     }
 
-    /// Of nothing yet. Whoever holds it sees to it that there is room before it grows.
+    /// A lease of no bytes yet. Whoever holds it sees to it that there is room before it grows.
     pub fn lease(self: &Arc<Self>) -> Lease {
         Lease { budget: Arc::clone(self), bytes: 0 }
     }

@@ -48,7 +48,7 @@ pub(crate) struct Setting {
     pub rank: usize,
     /// The number of this launch's first step.
     pub first_step: u64,
-    /// Of all ranks' fields at that step, in the same order on each.
+    /// The names of all ranks' fields at the first step, in the same order on each rank.
     pub field_names: Vec<String>,
     pub budget: Arc<Budget>,
     pub faults: Inbox,
@@ -87,7 +87,7 @@ pub(crate) struct Numbers<'a> {
 pub(crate) struct MessageLengths {
     pub added: usize,
     pub greatest: usize,
-    /// Of rank 0's answer.
+    /// The number of words in rank 0's answer.
     pub words: usize,
 }
 
@@ -107,7 +107,7 @@ pub(crate) struct Round<'a> {
 
 #[derive(Default)]
 pub(crate) struct OutputTotals {
-    /// Of all launches, on rank 0.
+    /// On rank 0: the saved steps of all launches.
     pub saved_steps: usize,
     /// On rank 0: the chosen steps that are not settled, and the bytes of the newest that is whole.
     pub saves_under_way: usize,
@@ -122,7 +122,7 @@ pub(crate) struct OutputTotals {
 /// Ranks that must agree on something do so in the run's own two collectives. Each `report`s some
 /// numbers, rank 0 gets them merged and `answer`s in some words, and each `hear`s those.
 pub(crate) trait Output {
-    /// Comes before the step is decided on.
+    /// Adds what this output would need for a step to `load`, before rank 0 decides on the step.
     fn weigh(&mut self, step: Borrowed<'_>, load: &mut Load, watch: &mut Stopwatch);
     fn step(&mut self, step: Borrowed<'_>, taken: &Taken, chosen: &[Chosen], watch: &mut Stopwatch);
     /// No more steps will come.
@@ -132,11 +132,12 @@ pub(crate) trait Output {
     /// Waits for this rank's work in the background.
     fn wait(&mut self);
 
-    /// They never change.
+    /// Constant for the run, as they size the MPI messages.
     fn message_lengths(&self) -> MessageLengths;
-    /// A panic leaves zeros to add and in the words, which must claim nothing.
+    /// Fills in this rank's numbers. After a panic they and the words are zero, so zero must mean
+    /// that nothing has been done.
     fn report(&mut self, numbers: Numbers<'_>);
-    /// Returns whether it needs further rounds.
+    /// Fills in rank 0's words from all ranks' numbers. Returns whether it needs further rounds.
     fn answer(&mut self, numbers: Numbers<'_>, round: &Round<'_>, words: &mut [i64]) -> bool;
     fn hear(&mut self, words: &[i64]);
 

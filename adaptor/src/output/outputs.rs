@@ -13,7 +13,7 @@ pub(crate) struct Outputs {
 
 struct Slot {
     output: Box<dyn Output>,
-    /// Its parts of the two messages.
+    /// Where the output's parts lie in the ranks' report and in rank 0's answer.
     added: Range<usize>,
     greatest: Range<usize>,
     words: Range<usize>,

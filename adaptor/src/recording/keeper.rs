@@ -29,7 +29,7 @@ pub(crate) struct Keeper {
 }
 
 struct Claim {
-    /// Nothing while it is gone.
+    /// Nothing while the directory is gone.
     directory: Option<Directory>,
     /// Being open, it leads to the earlier launches' files wherever the directory is moved.
     record_folder: Option<File>,
@@ -127,7 +127,7 @@ impl Keeper {
 
     fn check_ownership(&self, has_own_log: bool) -> Result<()> {
         let refusal = match self.site.ownership()? {
-            Ownership::AnotherRuns if has_own_log => None,
+            Ownership::OtherRun if has_own_log => None,
             ownership => self.site.refusal(ownership),
         };
         let Some(refusal) = refusal else { return Ok(()) };

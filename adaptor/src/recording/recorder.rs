@@ -138,7 +138,7 @@ impl Recorder {
         self.thread.backlog()
     }
 
-    /// False on a time-out.
+    /// Waits until all entries are in the log. False on a time-out.
     pub fn wait(&self, timeout: Duration) -> bool {
         self.thread.wait(timeout, 0)
     }
@@ -153,7 +153,7 @@ impl SharedLog {
         self.waiting_bytes.fetch_add(size, SeqCst);
     }
 
-    /// They have been counted as waiting.
+    /// Appends batches whose bytes are already counted in `waiting_bytes`.
     fn write(&self, batches: impl IntoIterator<Item = Batch>) {
         let mut log = locked(&self.log);
         for batch in batches {

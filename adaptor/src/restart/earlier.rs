@@ -38,14 +38,14 @@ struct Overlap {
     before_by_time: StepsBefore,
     before_by_cycle: StepsBefore,
     first_cycle: Option<i64>,
-    /// Of the last of the first steps.
+    /// The time of the last of the earlier run's [`FIRST_STEPS`].
     early_time: f64,
 }
 
 #[derive(Clone, Copy, Default)]
 struct StepsBefore {
     steps: u64,
-    /// Some of them is not a guess.
+    /// At least one of these steps has a recorded stamp, and not a guessed one.
     is_certain: bool,
 }
 

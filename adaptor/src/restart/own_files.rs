@@ -48,7 +48,8 @@ fn record_files(stored: &StoredRun) -> impl Iterator<Item = PathBuf> {
         .flat_map(|launch| [names::description_file(launch), names::log_file(launch)])
 }
 
-/// The index comes first, so that it never names what has gone.
+/// All files of a run, in the order in which to move them. The index comes first,
+/// so that it never names what has gone.
 pub(super) fn of_whole_run(stored: &StoredRun, saved: &[Saved]) -> Result<Vec<PathBuf>> {
     let mut files: Vec<PathBuf> = index::top_names().map(PathBuf::from).collect();
     for name in index::second_names() {
@@ -88,7 +89,7 @@ pub(super) fn superseded(stored: &StoredRun, resumed: &Resumed) -> Result<Vec<Pa
     Ok(files)
 }
 
-/// Those of `recorded`, and any other of the run's that is not in `kept`.
+/// The folders of the `recorded` steps, and any other of the run's that is not in `kept`.
 fn step_folders(stored: &StoredRun, recorded: &[Saved], kept: &[Saved]) -> Result<Vec<PathBuf>> {
     let folders_of = |saved: &[Saved]| -> BTreeSet<PathBuf> {
         saved.iter().map(|one| one.folder().into()).collect()

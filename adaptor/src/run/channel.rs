@@ -13,7 +13,7 @@ use std::collections::{BTreeMap, BTreeSet};
 pub struct Channel {
     pub name: String,
     pub fields: BTreeSet<String>,
-    /// Its type, if that holds a mesh which Keystep cannot read.
+    /// The channel's type, if that holds a mesh which Keystep cannot read.
     pub unreadable_type: String,
 }
 

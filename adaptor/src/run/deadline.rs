@@ -6,7 +6,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 /// at its time limits only now and then.
 const LEAD_SECONDS: f64 = 120.0;
 
-/// Its times are seconds since 1970.
+/// The job's projected end. All times here are seconds since 1970.
 pub(super) struct Deadline {
     end: f64,
     last_step: f64,
@@ -24,7 +24,7 @@ impl Deadline {
         Self { end, last_step: start, last_flush: start }
     }
 
-    /// Is called once a step.
+    /// Whether to flush after this step. Call it once a step, as it measures how long they take.
     pub fn calls_for_flush(&mut self) -> bool {
         self.calls_for_flush_at(now())
     }

@@ -10,7 +10,7 @@ use keystep_core::reduce::Sums;
 
 pub(super) enum Farewell {
     BeforeFirstMesh,
-    /// These give the two messages their lengths.
+    /// The sums and the size give the round's two messages their lengths.
     Live(Box<Sums>, VerdictSize),
 }
 

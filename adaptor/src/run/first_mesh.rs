@@ -17,7 +17,7 @@ pub(super) struct FirstMesh<'a> {
     pub layout: Layout,
     /// What has been copied of it from a GPU.
     pub device_bytes: usize,
-    /// Of all ranks.
+    /// The names of all ranks' fields.
     pub field_names: Vec<String>,
     pub watch: Stopwatch,
 }

@@ -7,7 +7,7 @@ use keystep_store::config::Config;
 use keystep_store::panics::guard;
 use keystep_store::{Result, all_formats};
 
-/// Collective.
+/// Fails on all ranks if the format cannot carry some rank's mesh. It is collective.
 pub(super) fn check(
     ranks: &dyn Ranks,
     config: &Config,

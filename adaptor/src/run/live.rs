@@ -26,12 +26,12 @@ pub(super) struct Live {
     pub reduction: Reduction,
     pub outputs: Outputs,
     pub budget: Arc<Budget>,
-    /// These three are on rank 0.
+    /// Only rank 0 has a `leader`, a `space` and a `deadline`.
     pub leader: Option<Leader>,
     pub space: Option<SpaceWatch>,
     pub deadline: Option<Deadline>,
     pub inbox: Inbox,
-    /// Those that all ranks have heard of.
+    /// The faults that all ranks have heard of.
     pub faults: Vec<Fault>,
     pub watch: Stopwatch,
     pub held_from: u64,
@@ -51,7 +51,7 @@ pub(super) enum Ending {
 #[derive(Clone, Copy)]
 enum RoundKind<'a> {
     Step(&'a StepInput<'a>),
-    /// Only which calls the ranks are in.
+    /// Only finds out which calls the ranks are in.
     Calls,
     LastSteps,
     /// Only what has become of the saves, once all ranks have waited for them.
@@ -170,7 +170,7 @@ impl Live {
         self.watch.lap(Phase::Communicate);
     }
 
-    /// All ranks know by now that the run ends.
+    /// Saves the last steps and closes the record. All ranks must know by now that the run ends.
     pub fn finish(mut self, ranks: &dyn Ranks) -> (Outcome, Vec<Fault>) {
         self.watch.resume();
         let verdict = self.round(ranks, Tally::default(), RoundKind::LastSteps);

@@ -115,7 +115,7 @@ impl Verdict {
         verdict
     }
 
-    /// For rank 0, when the others may not have heard it.
+    /// Keeps rank 0 out of further collectives, when the others may not have heard this verdict.
     fn call_off_collectives(&mut self) {
         self.shares_faults = false;
         self.flushes = false;

@@ -43,7 +43,7 @@ use std::time::{Duration, Instant};
 
 /// One call's input on one rank. Rank 0's `stamp` and `last` count for all.
 pub struct StepInput<'a> {
-    /// Or why this rank could not read it.
+    /// This rank's mesh, or why it could not be read.
     pub mesh: Result<&'a Mesh<'a>>,
     pub stamp: Stamp,
     pub last: bool,
@@ -72,14 +72,14 @@ enum State {
     Ended(Vec<Fault>),
 }
 
-/// Before the first step that has a mesh.
+/// A run before the first step that has a mesh.
 #[derive(Default)]
 struct Waiting {
-    /// Rank 0 has it.
+    /// Only rank 0 has the directory.
     directory: Option<Directory>,
-    /// Of the first call, if the mesh was absent then. It tells where a run resumes.
+    /// The stamp of the first call, if the mesh was absent then. It tells where a run resumes.
     first_stamp: Option<Stamp>,
-    /// As if this rank had its node to itself, which only the first step will tell.
+    /// The budget if this rank has its node to itself, which only the first step will tell.
     memory_budget: usize,
     /// Which channel is followed, in words.
     source: String,
@@ -103,7 +103,7 @@ pub struct Run {
     /// What this rank owes the others, once it has left.
     farewell: Option<Farewell>,
     inbox: Inbox,
-    /// The one that opened the run, or that has started its threads.
+    /// The process that opened the run, or that has started its threads.
     process: Process,
     warned_of_late_step: bool,
     /// What the next step, or the end, is to book as reading.
@@ -348,7 +348,7 @@ impl Run {
         }
     }
 
-    /// All ranks have heard that the run ends, and how.
+    /// Ends the run, once all ranks have heard that it ends, and how.
     fn end(&mut self, ending: Ending) -> Outcome {
         let mut faults = self.faults().to_vec();
         let mut outcome = Outcome::default();
@@ -385,7 +385,7 @@ impl Run {
 }
 
 impl Waiting {
-    /// One that all ranks have met.
+    /// Notes a fault that all ranks have met.
     fn add_fault(&mut self, ranks: &dyn Ranks, fault: Fault) {
         if self.faults.iter().any(|known| known.kind == fault.kind) {
             return;

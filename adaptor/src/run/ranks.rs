@@ -17,7 +17,7 @@ pub trait Ranks {
     fn size(&self) -> usize;
     /// Into rank 0: by adding, or else with [`keystep_core::reduce::merge_sums`].
     fn reduce(&self, numbers: &mut [f64], additive: bool) -> Result<()>;
-    /// From rank 0.
+    /// Sends rank 0's words to all ranks.
     fn broadcast(&self, words: &mut [i64]) -> Result<()>;
     /// Every rank's bytes, in the order of the ranks.
     fn gather(&self, own: &[u8]) -> Result<Vec<Vec<u8>>>;
@@ -61,7 +61,7 @@ fn reduce_to_greatest(ranks: &dyn Ranks, own: &[f64]) -> Result<Vec<f64>> {
     Ok(sums.own_numbers().0.to_vec())
 }
 
-/// The same on every rank.
+/// The greatest of the ranks' numbers at each position. Every rank gets the result.
 fn greatest_of_each(ranks: &dyn Ranks, own: &[u32]) -> Result<Vec<u32>> {
     let numbers: Vec<f64> = own.iter().map(|&number| number.into()).collect();
     let reduced = reduce_to_greatest(ranks, &numbers);

@@ -64,9 +64,9 @@ fn same_config(ranks: &dyn Ranks, text: Result<ConfigText>) -> Result<Config> {
 /// What a run has before its first mesh.
 pub(super) struct Start<'a> {
     pub config: &'a Arc<Config>,
-    /// On rank 0.
+    /// Only rank 0 has the directory.
     pub directory: Option<Directory>,
-    /// Of the solver's first call.
+    /// The cycle and time of the solver's first call.
     pub stamp: Stamp,
     /// Which channel is followed, in words.
     pub source: &'a str,

@@ -20,16 +20,16 @@ const SMALL_FILES: f64 = 65_536.0;
 pub(super) struct Forecast {
     pub ahead: Ahead,
     pub room: Room,
-    /// These two are in bytes.
+    /// The rates of the history and the record are in bytes a step.
     pub history: Rate,
     pub record: Rate,
-    /// In chosen steps.
+    /// The rate of the saves is in chosen steps a step.
     pub saves: Rate,
     /// How many more the config allows.
     pub saves_left: f64,
-    /// Of a key step on the disk.
+    /// The size of a key step on the disk.
     pub bytes_a_save: f64,
-    /// Of a step before compression.
+    /// The size of a step before compression.
     pub step_bytes: f64,
 }
 

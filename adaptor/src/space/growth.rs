@@ -26,9 +26,9 @@ struct Rise {
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Rate {
-    /// For each step up to now. It sinks while the next burst is awaited.
+    /// The mean rise a step, up to now. It sinks while the next burst is awaited.
     pub least: f64,
-    /// For each step up to the newest burst.
+    /// The mean rise a step, up to the newest burst.
     pub most: f64,
     /// What has gathered at that rate since, and comes with the next burst.
     pub awaited: f64,

@@ -26,7 +26,7 @@ impl Ahead {
 
 pub(super) struct Horizon {
     end: Option<RunEnd>,
-    /// At the last three of the launch's steps 0, 1, 2, 4, 8 and so on.
+    /// Where the run stood at the last three of the launch's steps 0, 1, 2, 4, 8 and so on.
     marks: Vec<Milestone>,
 }
 

@@ -37,9 +37,9 @@ const BYTES_A_KEY_STEP: u64 = 32_768;
 
 /// What rank 0 knows in a round of what the run writes.
 pub(crate) struct Writing<'a> {
-    /// Of all ranks, in this launch.
+    /// What all ranks have written of the history in this launch.
     pub history_bytes: u64,
-    /// Rank 0's.
+    /// What rank 0's outputs have done so far.
     pub totals: OutputTotals,
     /// Chosen in this round.
     pub chosen: &'a [Saved],
@@ -48,7 +48,7 @@ pub(crate) struct Writing<'a> {
 /// A step over all ranks.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct StepSize {
-    /// Before compression.
+    /// The step's size before compression.
     pub bytes: u64,
     pub pieces: usize,
 }
@@ -61,11 +61,11 @@ pub(crate) struct SpaceWatch {
     horizon: Horizon,
     history: Growth,
     record: Growth,
-    /// Of the steps that this launch has chosen, saved or not.
+    /// Counts the steps that this launch has chosen, saved or not.
     saves: Growth,
     earlier_saves: u64,
     first_step: u64,
-    /// These two are of the newest step, whose number counts from the launch's first.
+    /// The newest step's number, counted from the launch's first, and its size.
     step: u64,
     step_size: StepSize,
     promised_bytes: u64,
@@ -78,7 +78,7 @@ fn most_saves(config: &Config) -> u64 {
 }
 
 impl SpaceWatch {
-    /// Nothing on the other ranks.
+    /// Gives nothing on any rank but 0.
     pub fn start(setting: &Setting) -> Result<Option<Self>> {
         let Setting { config, site, faults, on_rank_0: Some((keeper, saved)), .. } = setting else {
             return Ok(None);
@@ -116,7 +116,7 @@ impl SpaceWatch {
         self.judge(if is_last { Ahead::ToTheEnd(0.0) } else { ahead }, writing)
     }
 
-    /// The same for the steps that are chosen when the run ends.
+    /// Returns whether the steps that are chosen at the run's end may be written.
     pub fn finish(&mut self, writing: &Writing<'_>) -> bool {
         self.judge(Ahead::ToTheEnd(0.0), writing)
     }
@@ -183,7 +183,7 @@ impl SpaceWatch {
         }
     }
 
-    /// It is a fault if it does not.
+    /// Whether a save of `wanted` bytes leaves the history its room. Reports a fault if not.
     fn leaves_the_history_room(&self, forecast: &Forecast, wanted: f64, cycle: i64) -> bool {
         let free = forecast.room.free - forecast.room.promised;
         let reserve = forecast.reserve();

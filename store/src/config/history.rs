@@ -24,11 +24,11 @@ pub struct Bound {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Scaled {
-    /// Of each value.
+    /// A share of each value.
     Relative(f64),
-    /// Of the field's range over the steps so far.
+    /// A share of the field's range over the steps so far.
     OfRange(f64),
-    /// Of the field's range at each step.
+    /// A share of the field's range at each step.
     OfStep(f64),
 }
 

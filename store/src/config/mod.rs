@@ -37,7 +37,7 @@ pub const MOST_NESTING: usize = 16;
 pub const MOST_RESPONSES: usize = 1024;
 pub const MOST_SERIES: usize = 1 << 24;
 pub const MOST_BUFFER: usize = 1000;
-/// Of series times `buffer`: the values that the detector keeps.
+/// The detector keeps `buffer` values of each series, and no more than this in all.
 pub const MOST_BUFFERED_VALUES: usize = 1 << 28;
 pub const MOST_THREADS: usize = 256;
 const RECORDED_BY_DEFAULT: usize = 4096;
@@ -239,7 +239,7 @@ impl From<Axis> for AxisName {
 }
 
 impl Config {
-    /// Without the keys that are not set.
+    /// The config with its defaults, and without the keys that are not set.
     pub fn to_json(&self) -> serde_json::Value {
         fn drop_nulls(value: &mut serde_json::Value) {
             if let Some(object) = value.as_object_mut() {

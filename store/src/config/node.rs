@@ -78,7 +78,7 @@ impl<'t> Node<'t> {
         }))
     }
 
-    /// One member, whatever the others are.
+    /// Looks up one member, without checking that the others are known keys.
     pub fn member(&self, key: &str) -> Option<Self> {
         self.members().ok()?.find(|(found, _)| is_word(found, key)).map(|(_, node)| node)
     }

@@ -22,7 +22,7 @@ impl std::ops::Deref for RuleConfig {
     }
 }
 
-/// As members of the object around it.
+/// Writes the rule's keys as members of the object around it.
 impl Serialize for RuleConfig {
     fn serialize<S: Serializer>(&self, out: S) -> std::result::Result<S::Ok, S::Error> {
         let mut members = out.serialize_map(None)?;

@@ -44,7 +44,7 @@ impl Footprint {
 }
 
 impl Levels {
-    /// Of uniform pieces. The error says what is wrong with them.
+    /// Finds the levels of uniform pieces. The error says why they lie on no one lattice.
     pub fn of(patches: impl Iterator<Item = Footprint> + Clone) -> Result<Self, &'static str> {
         let bounds = patches.clone().fold(Bounds::NOTHING, |all, one| all.union(&one.bounds()));
         let axes = if bounds.spans(2) { 3 } else { 2 };

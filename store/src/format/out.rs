@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 const BUFFER: usize = 1 << 18;
 
-/// Its earlier bytes can be filled in later.
+/// A buffered file whose earlier bytes can be filled in later.
 pub struct Out<'a> {
     file: &'a File,
     buffer: Vec<u8>,

@@ -34,7 +34,7 @@ impl Footprint {
 /// What a layout says of this rank's pieces.
 #[derive(Default)]
 pub struct OwnLayout {
-    /// Of the whole mesh.
+    /// The bounds of the whole mesh.
     pub bounds: Bounds,
     /// The paths of the blocks that have no cells here.
     pub empty_blocks: Vec<String>,
@@ -117,7 +117,7 @@ pub struct Part<'a> {
 #[derive(Clone, Copy)]
 pub struct PartPiece<'a> {
     pub view: PieceView<'a>,
-    /// Among the pieces of all ranks.
+    /// The piece's number among those of all ranks.
     pub number: usize,
     /// Where its own cells are in its arrays.
     pub interior: CellBox,

@@ -23,7 +23,7 @@ const CHECKSUM: usize = 8;
 pub struct Batch(Vec<u8>);
 
 impl Batch {
-    /// Of one entry.
+    /// A batch of one entry.
     pub fn of(kind: u32, write_payload: impl FnOnce(&mut Vec<u8>)) -> Self {
         let mut batch = Self::default();
         batch.push(kind, write_payload);

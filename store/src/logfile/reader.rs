@@ -37,7 +37,7 @@ pub struct Reader {
 #[derive(Clone, Copy)]
 struct Head {
     kind: u32,
-    /// Of the whole entry.
+    /// The size of the whole entry, with its head and checksum.
     size: usize,
 }
 
@@ -131,7 +131,7 @@ impl Reader {
         Ok(XxHash3_64::oneshot(checked).to_le_bytes() == checksum)
     }
 
-    /// They must lie within the file.
+    /// Reads bytes that must lie within the file.
     fn bytes(&mut self, offset: u64, size: usize) -> Result<&[u8]> {
         let window_end = self.window_start + self.window.len() as u64;
         if offset < self.window_start || offset + size as u64 > window_end {

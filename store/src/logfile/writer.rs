@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex};
 
 pub struct Writer {
     file: Arc<File>,
-    /// For messages.
+    /// Only names the file in messages.
     path: PathBuf,
     syncer: Arc<Syncer>,
     length: u64,
@@ -61,7 +61,7 @@ impl Writer {
         Ok(())
     }
 
-    /// For a caller that cannot go on without it.
+    /// Appends and flushes a batch, for a caller that cannot go on without it.
     pub fn write(&mut self, batch: Batch) -> Result<()> {
         self.push(batch);
         self.flush(drop)
@@ -99,7 +99,7 @@ impl Writer {
         syncer.sync(|| locked(log).whole_length())
     }
 
-    /// Without a batch that is torn.
+    /// The log's length, without a batch that is only partly written.
     fn whole_length(&self) -> u64 {
         self.length.saturating_sub(self.already_written as u64)
     }

@@ -14,7 +14,7 @@ const DESCRIPTION: u32 = 4;
 const PACKED_STEP: u32 = 5;
 const GROUP_END: u32 = 6;
 
-/// So that damage to one entry costs little.
+/// Partitions are split among entries, so that damage to one costs little.
 const PARTITIONS_AN_ENTRY: usize = 1 << 12;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,12 +25,12 @@ pub struct Step {
     pub non_finite: bool,
     /// Damage to the record has left nothing of it, and its stamp is a guess from its neighbours'.
     pub is_lost: bool,
-    /// Once it has been read: its launch, and how many tries of it that had before this one.
+    /// Set on reading: the launch that saw the step, and how often that had tried it before.
     pub source: Option<(usize, u32)>,
 }
 
 impl Step {
-    /// Nothing if the record has lost the step's entry.
+    /// The launch that saw the step. Nothing if the record has lost the step's entry.
     pub fn launch(&self) -> Option<usize> {
         self.source.map(|(launch, _)| launch)
     }
@@ -50,7 +50,8 @@ struct StepHead {
     non_finite: u64,
 }
 
-/// In postcard's form. It stands alone, so listing a run's steps unpacks no values.
+/// The start of a packed step's entry, in postcard's form. It stands alone,
+/// so listing a run's steps unpacks no values.
 #[derive(Serialize, Deserialize)]
 struct PackedHead {
     step: u64,
@@ -69,7 +70,7 @@ struct StoredPartition {
     line: Line,
 }
 
-/// Those of the recorded series at one step.
+/// The values of the recorded series at one step.
 pub enum Values<'a> {
     /// Eight bytes each, or none at all if the disk could not keep up.
     Plain(&'a [u8]),
@@ -82,7 +83,7 @@ pub enum Entry<'a> {
         step: Step,
         values: Values<'a>,
     },
-    /// With the row that would have come next.
+    /// The end of a group of packed rows, with the row that would have come next.
     GroupEnd(Row, &'a [u8]),
     /// `closed_by` is the step whose arrival made them final.
     Partitions {
@@ -174,7 +175,7 @@ impl Entries {
         has_room
     }
 
-    /// False if there was no memory for it, and it is left out.
+    /// False if there was no memory for the step, which is then left out.
     pub fn packed_step(
         &mut self,
         number: u64,
@@ -210,7 +211,7 @@ impl Entries {
         has_room
     }
 
-    /// False if there was no memory for them all.
+    /// False if there was no memory for all the partitions.
     pub fn partitions(&mut self, closed_by: u64, partitions: &[Partition]) -> bool {
         for some in partitions.chunks(PARTITIONS_AN_ENTRY) {
             if !self.0.try_reserve(some.len() * size_of::<StoredPartition>()) {

@@ -93,7 +93,7 @@ pub struct Saved {
     /// The first response that called for the save, and the first of its series that broke.
     pub response: Option<String>,
     pub index: Option<u32>,
-    /// On disk.
+    /// The size of the step's files.
     pub bytes: u64,
 }
 
@@ -103,7 +103,7 @@ impl Saved {
         Path::new(&self.file).parent().unwrap_or("".as_ref())
     }
 
-    /// Its file is moved and listed, so it must be one of this very step.
+    /// Whether `file` is one of this very step. A record must not make Keystep move any other.
     pub(super) fn is_sound(&self) -> bool {
         all_formats::parse_step_file(&self.file) == Some((self.step, self.cycle))
     }
@@ -133,7 +133,7 @@ impl BlocksLaid {
     }
 }
 
-/// They hold from this step on.
+/// What the detector takes for each response's last bit, from this step on.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Resolutions {
     pub step: u64,

@@ -12,7 +12,7 @@ use std::collections::HashMap;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-/// For a run whose launches have had different formats.
+/// The index of a run whose launches have had different formats.
 const MIXED: Series =
     Series { name: "keystep.mixed.series", second_name: None, entry: |file| Some(file.into()) };
 

@@ -10,7 +10,7 @@ use std::path::Path;
 
 #[derive(Clone)]
 pub struct Description {
-    /// Counted from 1.
+    /// The launch's number, counted from 1.
     pub number: usize,
     pub launch: Launch,
     pub config: Config,
@@ -18,9 +18,9 @@ pub struct Description {
 
 pub(super) struct StoredLaunch {
     pub number: usize,
-    /// What earlier launches saw from this step on is superseded. All ones if that is not known.
+    /// What earlier launches saw from this step on is superseded. `u64::MAX` if it is not known.
     pub first_step: u64,
-    /// Nothing if it is lost.
+    /// Nothing if both the JSON file and its copy in the log are lost.
     pub description: Option<Description>,
 }
 
@@ -28,7 +28,7 @@ pub(super) struct StoredLaunch {
 pub(super) struct Launches {
     /// In order, without those that were killed before they had begun.
     pub list: Vec<StoredLaunch>,
-    /// The highest that any file has taken.
+    /// The highest number that any file has taken.
     pub last_number: usize,
     /// What is wrong with their files, in words.
     pub damage: Vec<String>,

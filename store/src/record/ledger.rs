@@ -9,14 +9,14 @@ use std::path::PathBuf;
 
 #[derive(Default)]
 pub struct Ledger {
-    /// In the order of their steps.
+    /// The key steps, in the order of their numbers.
     pub saved: Vec<Saved>,
     /// The cycles of chosen steps that could not be written, or whose files were taken away.
     pub not_saved: BTreeMap<u64, i64>,
     pub faults: Vec<Fault>,
     /// Whether the last step was saved; nothing if the run has not been finalized.
     pub ended_with_save: Option<bool>,
-    /// By the number of their launch.
+    /// What each launch has cost, by its number.
     pub costs: BTreeMap<usize, Costs>,
     pub axis: AxisName,
     pub laid: Vec<BlocksLaid>,
@@ -28,9 +28,9 @@ pub struct Ledger {
     pub(super) is_damaged: bool,
     /// Saved steps beyond the last that the logs have.
     pub(super) unplaced: Vec<Saved>,
-    /// By the step from which they hold.
+    /// The responses' resolutions, by the step from which they hold.
     resolutions: BTreeMap<u64, Vec<Resolution>>,
-    /// The same.
+    /// The steering's looseness, by the step from which it holds.
     steering: BTreeMap<u64, Option<Looseness>>,
     stand_ins: BTreeSet<u64>,
 }
@@ -56,7 +56,7 @@ impl Ledger {
         *self.steering.range(..=step).next_back()?.1
     }
 
-    /// False if the event cannot be right.
+    /// Adds an event to the ledger. False if the event cannot be right.
     pub(super) fn take(&mut self, event: Event, source: EventSource) -> bool {
         let EventSource { launch, end, responses } = source;
         match event {
@@ -128,7 +128,7 @@ impl Ledger {
         }
     }
 
-    /// All logs are read, and have so many steps.
+    /// Completes the ledger once all logs are read, which have `steps` steps.
     pub(super) fn close(&mut self, steps: u64) {
         self.unplaced =
             self.saved.split_off(self.saved.partition_point(|saved| saved.step < steps));

@@ -12,9 +12,9 @@ use keystep_core::fit::Partition;
 
 /// The parts of a run that can be too many to keep.
 pub enum RunItem {
-    /// Each comes once, in order. A [`super::ValueReader`] reads its values from their place.
+    /// Each step comes once, in order. A [`super::ValueReader`] reads its values from their place.
     Step { number: u64, step: Step, place: Option<ValuesPlace> },
-    /// It describes the steps before `end`, which a restart can leave fewer than it was fitted to.
+    /// The partition describes the steps before `end`, which a restart can leave fewer than it was fitted to.
     Partition { partition: Partition, end: u64 },
 }
 
@@ -25,12 +25,12 @@ struct Merge<'a> {
     ledger: Ledger,
     sequence: StepSequence<'a>,
     chains: Chains,
-    /// As in [`StoredRun::read`].
+    /// The first step that is left out.
     end: u64,
     damage: Vec<Damage>,
 }
 
-/// Of one log.
+/// The damage found in one launch's log.
 struct Damage {
     launch: usize,
     first_offset: u64,
@@ -122,7 +122,7 @@ impl Merge<'_> {
         }
     }
 
-    /// False if one of them cannot be right.
+    /// Hands on an entry's partitions. False if one of them cannot be right.
     fn take_partitions(
         &self,
         closed_by: u64,

@@ -7,7 +7,7 @@
 //! `recovery` asks the saved steps themselves. A [`Record`] is all of that in memory, for the
 //! command. The `index` that ParaView opens follows from the ledger, and the
 //! `run_file` is what Keystep's own reader opens. Values are read only on demand: `rows` unpacks
-//! them from their `places`.
+//! them from their `places`. `unseen` finds the cycles that a restart has skipped.
 
 pub mod entry;
 mod events;

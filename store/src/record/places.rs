@@ -5,9 +5,9 @@ use super::packing::Row;
 #[derive(Clone, Copy)]
 pub struct ValuesPlace {
     pub(super) launch: usize,
-    /// Of the step's entry in that launch's log.
+    /// The offset of the step's entry in that launch's log.
     pub(super) offset: u64,
-    /// Of the first of the rows that lead up to it without a hole, in its group.
+    /// The offset of the first of the rows that lead up to it without a hole, in its group.
     pub(super) chain_start: u64,
 }
 
@@ -19,7 +19,7 @@ pub(super) struct Chains {
     expected: Option<Row>,
     start: u64,
     has_first_row: bool,
-    /// Of the newest chain, those that count.
+    /// The rows of the newest chain that no later launch has superseded.
     rows: u64,
     stranded_rows: u64,
 }
@@ -46,7 +46,7 @@ impl Chains {
         }
     }
 
-    /// Those whose entries are sound, and whose values damage has cut off from both ends of their group.
+    /// Counts the sound rows that damage has cut off from both ends of their group.
     pub fn stranded_rows(&self) -> u64 {
         self.stranded_rows
     }

@@ -20,7 +20,7 @@ pub struct StretchLoss {
     pub loss: Option<Loss>,
     /// The error rule's bound, if it is known.
     pub tolerance: Option<f64>,
-    /// That bound does not hold, or is not known to.
+    /// The tolerance does not hold, or is not known to.
     pub is_breach: bool,
 }
 
@@ -34,7 +34,7 @@ pub struct Record {
     pub partitions: Vec<Partition>,
     pub ledger: Ledger,
     pub(super) root: PathBuf,
-    /// Of each step's values.
+    /// Where each step's values lie in the logs.
     pub(super) places: Vec<Option<ValuesPlace>>,
     /// Where a restart cut the partition of a series that starts at a step.
     cut_short: BTreeMap<(usize, u64), u64>,

@@ -30,7 +30,7 @@ pub fn drop_vanished(root: &Path, saved: &mut Vec<Saved>) -> Result<Vec<u64>> {
 }
 
 impl Manifest {
-    /// Of a folder inside `root`. Nothing if it has none that can be read.
+    /// The manifest in a folder inside `root`. Nothing if it has none that can be read.
     pub fn read(root: &Path, folder: &Path) -> Result<Option<Self>> {
         let json = disk::read(&root.join(folder).join(names::MANIFEST))?.unwrap_or_default();
         let name = folder.file_name().unwrap_or_default().to_string_lossy();
@@ -145,7 +145,7 @@ impl StoredRun {
         Ok(())
     }
 
-    /// Those of the run's launches that exist.
+    /// The staging folders of the run's launches, as far as they exist.
     pub fn staging_folders(&self) -> Result<Vec<PathBuf>> {
         let Some(run) = &self.id else { return Ok(Vec::new()) };
         let mut found = Vec::new();

@@ -7,7 +7,7 @@ use std::ops::Range;
 #[derive(Clone, Debug)]
 pub struct ResponseInfo {
     pub name: String,
-    /// Among the series of all responses.
+    /// The numbers of its series among those of all responses.
     pub series: Range<usize>,
     pub is_recorded: bool,
     pub sites: Sites,

@@ -40,7 +40,7 @@ pub struct ValueReader<'r> {
 /// An unpacker, and how far it has come in a chain of rows.
 struct Cursor {
     unpacker: Unpacker,
-    /// Of the row that it has taken last.
+    /// Where the row that was unpacked last lies.
     newest: Option<ValuesPlace>,
     /// Just after that row. Nothing if the chain cannot be unpacked.
     next_offset: Option<u64>,
@@ -51,7 +51,7 @@ impl<'r> ValueReader<'r> {
         Self { root, responses, log: None, cursor: None, values: Vec::new() }
     }
 
-    /// As [`Rows::get`]. A step without a place has only gaps.
+    /// The values of all series at one step. A step without a place has only gaps.
     pub fn get(&mut self, place: Option<ValuesPlace>) -> Result<&[f64]> {
         if self.values.is_empty() {
             let series = ResponseInfo::series_count(self.responses);
@@ -99,7 +99,7 @@ impl Cursor {
         Ok(Self { unpacker: Unpacker::new(series)?, newest: None, next_offset: None })
     }
 
-    /// False if damage has cut the row off from both ends of its group.
+    /// Unpacks up to the row at `place`. False if damage has cut it off from both ends of its group.
     fn go_to(&mut self, place: ValuesPlace, log: &mut Reader) -> Result<bool> {
         let is_on_the_way = self.newest.take().is_some_and(|newest| {
             (newest.launch, newest.chain_start) == (place.launch, place.chain_start)

@@ -11,16 +11,16 @@ use std::collections::BTreeMap;
 const MOST_LOST: u64 = 1 << 27;
 
 pub(super) struct StepSequence<'a> {
-    /// Of the saved steps, for those whose entries are lost.
+    /// The stamps of the saved steps, which stand in where the log has lost an entry.
     known_stamps: &'a BTreeMap<u64, Stamp>,
     /// This step and later ones are not handed on.
     end: u64,
     /// The number of the next step to hand on.
     next: u64,
-    /// That step, while a retry may still replace it.
+    /// The step with the number `next`, while a retry may still replace it.
     newest: Option<(Step, Option<ValuesPlace>)>,
     previous: Option<Stamp>,
-    /// From the step before `previous` to that one.
+    /// The cycles and the time between the last two steps that were handed on.
     stride: Stamp,
     pub lost_steps: u64,
     pub first_lost_step: u64,

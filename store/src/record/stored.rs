@@ -12,18 +12,18 @@ use std::path::{Path, PathBuf};
 
 pub struct StoredRun {
     pub root: PathBuf,
-    /// Nothing if only the first release has written to it.
+    /// The run's id. Nothing if only the first release has written to the directory.
     pub id: Option<String>,
-    /// None if no description is left.
+    /// Empty if no launch's description is left.
     pub responses: Vec<ResponseInfo>,
     /// The values and fits of earlier launches than this one are of series that nothing describes.
     pub fitted_since: usize,
     /// The names in the folder of saved steps that could be Keystep's.
     pub step_folders: Vec<String>,
-    /// It is being set aside, and counts as no run.
+    /// The run is being set aside, and counts as none.
     pub(super) is_leaving: bool,
     pub(super) launches: Launches,
-    /// These two are filled in by `recover`.
+    /// `found` and `known_stamps` are filled in by `recover`.
     pub(super) found: Vec<RecoveredStep>,
     pub(super) known_stamps: BTreeMap<u64, Stamp>,
     /// The history has so many steps, even if a log that is cut short has fewer.

@@ -18,7 +18,7 @@ const MOST_TOLD: usize = 20;
 pub(super) struct Assembler {
     config: Arc<Config>,
     faults: Inbox,
-    /// It rises with each rank's summary.
+    /// Counts the ranks' summaries as they are read or removed, to show that the disk moves.
     pub progress: Arc<AtomicU64>,
     /// Where saved steps are known to differ from the simulation's, and in how many faults.
     told: BTreeSet<String>,

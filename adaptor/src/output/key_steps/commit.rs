@@ -15,7 +15,7 @@ pub(super) const ASKED_AT_A_TIME: usize = 2 * queue::LENGTH;
 pub(super) const REPORTED_NUMBERS: usize =
     ASKED_AT_A_TIME * size_of::<SaveTally>() / size_of::<f64>();
 
-/// Of one save, added up over the ranks. A rank that adds nothing has failed.
+/// How far one save has come, added up over the ranks. A rank that adds nothing has failed.
 #[repr(C)]
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
 struct SaveTally {
@@ -24,7 +24,7 @@ struct SaveTally {
     bytes: f64,
 }
 
-/// Every rank's side.
+/// This rank's parts of the saves that are not settled.
 #[derive(Default)]
 pub(super) struct RankSaves {
     by_step: BTreeMap<u64, Arc<RankSave>>,
@@ -71,13 +71,13 @@ impl RankSaves {
     }
 }
 
-/// Rank 0's side.
+/// Rank 0's list of the saves that are not settled.
 #[derive(Default)]
 pub(super) struct PendingSaves {
-    /// In the order in which they were chosen.
+    /// The saves that are not settled, in the order in which they were chosen.
     list: Vec<Saved>,
     settled: Vec<Settled>,
-    /// Of the newest save that all ranks have written.
+    /// The size of the newest save that all ranks have written.
     pub newest_bytes: u64,
 }
 
@@ -88,7 +88,7 @@ pub(super) struct Settled {
 }
 
 impl PendingSaves {
-    /// `sums` are of all ranks' reports, and `own` is rank 0's side. Returns whether saves are left.
+    /// `sums` are of all ranks' reports, and `own` are rank 0's parts. Returns whether saves are left.
     pub fn answer(
         &mut self,
         sums: &[f64],

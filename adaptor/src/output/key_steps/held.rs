@@ -19,7 +19,7 @@ pub(super) struct HeldStep {
 
 pub(super) struct HeldSteps {
     budget: Arc<Budget>,
-    /// What other outputs have of it.
+    /// What other outputs have reserved of the budget.
     pub reserved_bytes: usize,
     by_number: BTreeMap<u64, HeldStep>,
     spare: Vec<HeldStep>,
@@ -69,7 +69,7 @@ impl HeldSteps {
         self.budget.leased() <= most_leased
     }
 
-    /// There must be room for it.
+    /// Copies a step, for which [`Self::has_room_for`] must hold.
     pub fn copy(&mut self, step: Borrowed<'_>, sizes: Sizes, config: &Config) -> Result<HeldStep> {
         let bytes = sizes.held();
         let unused = || HeldStep { snapshot: Snapshot::default(), lease: self.budget.lease() };

@@ -3,15 +3,15 @@
 
 use std::time::{Duration, Instant};
 
-/// One step in so many may be missing from it.
+/// The index may lack one saved step in so many.
 const STEPS_AN_UNLISTED: usize = 50;
-/// For each step that it has, it may be out of date for so long.
+/// The index may be out of date for this long, times the number of saved steps.
 const DELAY_A_STEP: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
 pub(super) struct IndexSchedule {
     unlisted: usize,
-    /// Nothing while it is up to date.
+    /// Nothing while the index is up to date.
     stale_since: Option<Instant>,
     lists_too_much: bool,
 }

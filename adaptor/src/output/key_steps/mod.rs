@@ -1,9 +1,10 @@
 //! Key steps: the chosen steps, saved whole.
 //!
 //! A step is chosen some steps late, so each is first `held` as a `snapshot`, by the `copier`. A
-//! chosen one joins the `queue`, whose thread writes this rank's `rank_save` of it into the staging
-//! folder. When the ranks `commit` it, the `publishing` rank's `publisher` has the `assembler` add the
-//! files that list all shares, moves it into place, and rewrites the index by the `index_schedule`.
+//! chosen one joins the `queue`, whose thread writes this rank's files of it, a `rank_save`, into the
+//! staging folder. When all ranks `commit` it, rank 0's `publishing` hands it to the `publisher`. That
+//! has the `assembler` add the files that list all ranks' pieces, moves the step into place, and
+//! rewrites the index when the `index_schedule` says so.
 //!
 //! In a run without responses no step is held or chosen. The publisher still watches the directory
 //! and syncs the record.
@@ -43,7 +44,7 @@ pub(super) struct KeySteps {
     faults: Inbox,
     /// How many steps are held at a time: by the config, or none after falling back.
     lag: usize,
-    /// Of a copy of the step that was last weighed.
+    /// The sizes of a copy of the step that was last weighed.
     sizes: Sizes,
     held: HeldSteps,
     queue: WriteQueue,

@@ -27,7 +27,7 @@ pub(super) struct Publisher {
     assembler: Assembler,
     site: LaunchSite,
     faults: Inbox,
-    /// In the order of their steps.
+    /// The published saves, in the order of their steps.
     saved: Vec<Saved>,
     waiting: Vec<UnpublishedStep>,
     index: IndexSchedule,
@@ -37,10 +37,10 @@ pub(super) struct Publisher {
 }
 
 struct UnpublishedStep {
-    /// Its `file` is set once it has its manifest.
+    /// `saved.file` is empty until the step's manifest is written.
     saved: Saved,
     ranks: usize,
-    /// Set once its lists are written.
+    /// The file that a reader opens, once the lists of the step's pieces are written.
     opened_by: Option<String>,
     is_recorded_as_not_saved: bool,
 }
@@ -189,7 +189,7 @@ impl Publisher {
         directory.publish(staged.folder(), saved.folder())
     }
 
-    /// So `show` lists them, should this launch never get to move them. The next one then does.
+    /// Lets `show` list the waiting steps, in case this launch never moves them. The next one will.
     fn record_waiting_as_not_saved(&mut self) {
         let mut entries = Entries::default();
         for step in self.waiting.iter_mut().filter(|step| !step.is_recorded_as_not_saved) {

@@ -20,14 +20,14 @@ pub(super) struct Publishing {
     pub pending: PendingSaves,
     publisher: DiskQueue<Publisher>,
     saved_steps: Arc<AtomicUsize>,
-    /// It rises for as long as the publisher gets on.
+    /// The assembler's counter, which rises for as long as the disk moves.
     progress: Arc<AtomicU64>,
     last_upkeep: Instant,
     faults: Inbox,
 }
 
 impl Publishing {
-    /// Nothing on the other ranks.
+    /// Gives nothing on any rank but 0.
     pub fn start(setting: &Setting) -> Result<Option<Self>> {
         let Setting { config, site, faults, on_rank_0: Some((keeper, saved)), .. } = setting else {
             return Ok(None);

@@ -1,4 +1,4 @@
-//! One rank's share of one save: its files, and how far they have come.
+//! One rank's part of one save: its files, and how far they have come.
 
 use super::Snapshot;
 use crate::directory::{LaunchSite, StagedStep};
@@ -11,7 +11,7 @@ use keystep_store::{Error, ErrorKind, Result, all_formats, disk};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
 
-/// The solver's thread and the writer's both have it.
+/// Shared between the solver's thread, which watches it, and the thread that writes it.
 pub(super) struct RankSave {
     step: u64,
     cycle: i64,
@@ -49,7 +49,7 @@ impl RankSave {
         }
     }
 
-    /// It rises for as long as the disk moves.
+    /// A counter that rises for as long as the disk moves.
     pub fn progress(&self) -> u64 {
         self.bytes.load(SeqCst) + self.synced_files.load(SeqCst)
     }
@@ -67,7 +67,7 @@ impl RankSave {
         self.fail_quietly();
     }
 
-    /// For a save whose fault is told elsewhere.
+    /// Fails a save whose fault is reported elsewhere.
     pub fn fail_quietly(&self) {
         let _ = self.is_written.set(false);
     }
@@ -148,7 +148,7 @@ impl RankSaveWriter {
     }
 }
 
-/// Of a step that could not be written.
+/// The kind of fault to report for a step that could not be written.
 pub(super) fn fault_kind(error: &Error) -> &'static str {
     if error.kind == ErrorKind::Mesh { "format" } else { "write" }
 }

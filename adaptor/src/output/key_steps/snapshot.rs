@@ -13,13 +13,13 @@ use std::ops::Range;
 
 const PAGE: usize = 4096;
 
-/// It is filled again and again.
+/// A copy of one rank's part of a step. Its memory is used again for later steps.
 #[derive(Default)]
 pub struct Snapshot {
     bytes: Vec<u8>,
     contents: Contents,
     pub(super) layout: OwnLayout,
-    /// As last weighed: of all but `bytes`.
+    /// The size of all but `bytes`, when it was last measured.
     description_size: usize,
 }
 
@@ -37,7 +37,7 @@ enum Item {
     Array { bytes: Range<usize>, scalar: Scalar, components: usize, shape: [usize; 3] },
 }
 
-/// Of one step, in bytes.
+/// The bytes that one step takes.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Sizes {
     values: usize,

@@ -41,12 +41,12 @@ impl Row {
 /// How one group keeps a series.
 #[derive(Clone, Copy, Default, PartialEq)]
 enum SeriesCoding {
-    /// It has only gaps.
+    /// The series has only gaps.
     #[default]
     Empty,
     /// It has the bits of the series with this index, which is kept as differences.
     CopyOf(usize),
-    /// Of this order.
+    /// The rows have the series' differences of this order.
     Differences(usize),
 }
 

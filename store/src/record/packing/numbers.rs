@@ -59,7 +59,7 @@ fn lowest(bits: u64, count: u32) -> u64 {
     bits & ((1 << count) - 1)
 }
 
-/// It fills each byte from its lowest bit.
+/// Fills each byte from its lowest bit.
 struct BitWriter<'b> {
     bytes: &'b mut Vec<u8>,
     waiting: u64,
@@ -79,7 +79,7 @@ impl BitWriter<'_> {
         }
     }
 
-    /// In Elias's gamma code, in which no change takes one bit.
+    /// Writes `new - known` in Elias's gamma code, in which no change takes one bit.
     #[inline]
     fn put_change(&mut self, known: &mut u32, new: u32) {
         let code = zigzag(u64::from(new).wrapping_sub(u64::from(*known))) + 1;

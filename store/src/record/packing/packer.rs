@@ -45,12 +45,12 @@ impl Packer {
         self.next_row
     }
 
-    /// That the next row can take.
+    /// The most bytes that the next row can take.
     pub fn most_bytes_of_row(&self) -> usize {
         2 * self.series.len() * MOST_BYTES_A_NUMBER
     }
 
-    /// That the group's end can take.
+    /// The most bytes that the group's end can take.
     pub fn most_bytes_of_end(&self) -> usize {
         (1 + HIGHEST_ORDER) * self.series.len() * MOST_BYTES_A_NUMBER
     }

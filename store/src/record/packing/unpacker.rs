@@ -7,7 +7,7 @@ use crate::memory::try_filled;
 
 pub struct Unpacker {
     series: Vec<Series>,
-    /// Only its index counts.
+    /// Only the row's index is kept up to date, and not its group.
     next_row: Row,
     /// The list that is being read.
     numbers: Vec<u64>,
@@ -20,7 +20,7 @@ struct Series {
 }
 
 impl Unpacker {
-    /// It stands before a group's first row.
+    /// An unpacker that stands before a group's first row.
     pub fn new(series: usize) -> Result<Self> {
         let what = "unpacking the record";
         Ok(Self {
@@ -78,7 +78,7 @@ impl Unpacker {
         Some(())
     }
 
-    /// Of the newest row.
+    /// The values of the newest row.
     pub fn values(&self) -> impl Iterator<Item = f64> {
         self.series.iter().map(|series| match series.coding {
             SeriesCoding::Empty => f64::NAN,
