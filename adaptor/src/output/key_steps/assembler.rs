@@ -1,4 +1,4 @@
-//! Makes one step of the shares that all ranks have written: on rank 0, on the publisher's thread.
+//! Makes one step of the parts that all ranks have written: on rank 0, on the publisher's thread.
 
 use crate::directory::StagedStep;
 use crate::faults::Inbox;
@@ -36,7 +36,7 @@ impl Assembler {
         }
     }
 
-    /// Writes the files that list the shares, and adds their bytes to `saved`. Returns the file that
+    /// Writes the files that list the parts, and adds their bytes to `saved`. Returns the file that
     /// opens the step. It can be called again after a failure.
     pub fn write_lists(
         &mut self,

@@ -1,7 +1,7 @@
 //! How the ranks agree that a save is whole.
 //!
 //! Rank 0 has the one list of pending saves. In each round it names the oldest of them by their
-//! step numbers, and in the next each rank says of those how far its share has come.
+//! step numbers, and in the next each rank says of those how far its part has come.
 
 use super::queue;
 use super::rank_save::{RankSave, SaveState};
@@ -83,7 +83,7 @@ pub(super) struct PendingSaves {
 
 pub(super) struct Settled {
     pub saved: Saved,
-    /// How many ranks have written their shares. Nothing if some could not.
+    /// How many ranks have written their parts. Nothing if some could not.
     pub ranks: Option<usize>,
 }
 

@@ -54,7 +54,7 @@ impl RankSave {
         self.bytes.load(SeqCst) + self.synced_files.load(SeqCst)
     }
 
-    /// The save is settled. If this share is still under way, nobody wants it any more.
+    /// The save is settled. If this part is still under way, nobody wants it any more.
     pub fn call_off(&self) {
         self.is_called_off.store(true, SeqCst);
     }
@@ -73,7 +73,7 @@ impl RankSave {
     }
 }
 
-/// Writes shares into the staging folder.
+/// Writes this rank's parts of saves into the staging folder.
 pub(super) struct RankSaveWriter {
     config: Arc<Config>,
     site: LaunchSite,
