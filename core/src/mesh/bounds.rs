@@ -49,6 +49,23 @@ impl Bounds {
         self.length(axis) > self.rounding(axis)
     }
 
+    /// The axes that it spans.
+    pub fn axes(&self) -> impl Iterator<Item = usize> {
+        (0..3).filter(|&axis| self.spans(axis))
+    }
+
+    /// Spreads one entry for each axis that it spans, or one each for x, y and z, over x, y and z.
+    /// The other axes keep what `spread` has. Nothing for any other number of entries.
+    pub fn on_axes<T: Copy>(&self, entries: &[T], mut spread: [T; 3]) -> Option<[T; 3]> {
+        if entries.len() != 3 && entries.len() != self.axes().count() {
+            return None;
+        }
+        for (nth, axis) in self.axes().enumerate() {
+            spread[axis] = entries[if entries.len() == 3 { axis } else { nth }];
+        }
+        Some(spread)
+    }
+
     /// How far off a coordinate inside may be after a few operations.
     pub fn rounding(&self, axis: usize) -> f64 {
         8.0 * f64::EPSILON * self.low[axis].abs().max(self.high[axis].abs())
@@ -56,7 +73,7 @@ impl Bounds {
 
     /// If only on a face.
     #[inline]
-    pub(crate) fn meets(&self, other: &Self) -> bool {
+    pub fn meets(&self, other: &Self) -> bool {
         let along = |a: usize| (self.low[a] <= other.high[a]) & (self.high[a] >= other.low[a]);
         along(0) & along(1) & along(2)
     }

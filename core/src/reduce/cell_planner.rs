@@ -169,14 +169,9 @@ impl<'p> PartList<'p> {
     }
 
     fn add_probes(&mut self, cell: &Cell<'_>, probes: &Probes) -> Result<(), OutOfMemory> {
-        let bounds = cell.bounds();
-        let is_flat = [0, 1, 2].map(|axis| !bounds.spans(axis));
-        probes.for_each_within(&bounds, is_flat, |number, point| {
-            if cell.as_box().is_some() || cell.contains(point, probes.margin) {
-                cell.integrate(Weighting::Cartesian, &mut self.shares);
-                self.push(number, 1.0, cell.nodes)?;
-            }
-            Ok(())
+        probes.for_each_in_cell(cell, |number| {
+            cell.integrate(Weighting::Cartesian, &mut self.shares);
+            self.push(number, 1.0, cell.nodes)
         })
     }
 

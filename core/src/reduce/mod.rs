@@ -12,6 +12,9 @@
 //!
 //! Both read values from a `source`. When the mesh changes, the plan keeps the bricks that hold.
 //!
+//! `probes` finds the cells that hold a response's points. The [`Locator`] does the same for a reader
+//! of a stored run, who then fetches only those cells' values.
+//!
 //! ```
 //! use keystep_core::mesh::*;
 //! use keystep_core::reduce::*;
@@ -50,6 +53,7 @@ mod cell_planner;
 mod cell_reducer;
 mod folds;
 pub mod kernels;
+mod locator;
 mod logarithm;
 mod moments;
 mod pair_kernel;
@@ -68,6 +72,7 @@ mod tile_reader;
 mod unnamed_fill;
 
 pub use blocks::Blocks;
+pub use locator::{Located, Locator, Place};
 pub use plan::Plan;
 pub use reducer::Reducer;
 pub use sums::{Sums, merge_sums};

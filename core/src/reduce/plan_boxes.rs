@@ -177,15 +177,7 @@ impl BoxPlan {
         probes: &Probes,
         response: usize,
     ) -> Result<(), OutOfMemory> {
-        let faces = &grid.faces;
-        let cells = CellBox::touched_by(leaf);
-        let corner = |at: [f64; 3]| from_fn(|axis| faces[axis].position(at[axis]));
-        let bounds = Bounds::around(&[leaf.low, leaf.high].map(corner));
-        // Not by its length: rounding leaves slivers between patches, which hold no point.
-        let is_flat = faces.each_ref().map(|axis| matches!(axis, Faces::Flat(_)));
-        probes.for_each_within(&bounds, is_flat, |number, point| {
-            let cell = |a: usize| faces[a].in_cells(point[a]) as usize;
-            let low: [usize; 3] = from_fn(|a| cell(a).clamp(cells.low[a], cells.high[a] - 1));
+        probes.for_each_in_leaf(&grid.faces, leaf, |number, low| {
             let series = [number, 0, 0];
             let first = self.segments.len();
             self.segments.try_extend((0..3).map(|a| Segment::cell(low[a], series[a], 1.0)))?;

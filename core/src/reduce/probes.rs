@@ -1,6 +1,8 @@
 //! Finds the points of a response that lie in a cell or a box.
 
-use crate::mesh::{Bounds, Digest, OutOfMemory, SearchTree};
+use super::axis::Faces;
+use crate::mesh::{Bounds, Cell, CellBox, Digest, OutOfMemory, SearchTree};
+use std::array::from_fn;
 
 /// The points of a response, ready to be found in cells.
 ///
@@ -9,7 +11,7 @@ use crate::mesh::{Bounds, Digest, OutOfMemory, SearchTree};
 pub(super) struct Probes {
     tree: SearchTree,
     /// How far a point may be from a surface or a line that holds it.
-    pub margin: f64,
+    margin: f64,
 }
 
 impl Probes {
@@ -18,7 +20,7 @@ impl Probes {
         // Unequal, so that a point does not move along a diagonal face.
         const HAIRS: [f64; 3] = [1.0, 1.618, 2.414];
         let moved = |point: &[f64; 3]| {
-            std::array::from_fn(|axis| {
+            from_fn(|axis| {
                 let hair = HAIRS[axis] * (1e-13 * mesh.length(axis)).max(mesh.rounding(axis));
                 match point[axis] {
                     _ if !mesh.spans(axis) => mesh.low[axis],
@@ -48,10 +50,51 @@ impl Probes {
         self.for_each_within(bounds, [true; 3], |_, _| Err(())).is_err()
     }
 
+    /// Each point's number, with a box that every cell meets which may hold that point.
+    pub fn surroundings(&self) -> impl Iterator<Item = (usize, Bounds)> {
+        self.tree.items().iter().map(|(point, number)| {
+            let low = point.low.map(|x| x - self.margin);
+            (*number, Bounds { low, high: point.high.map(|x| x + self.margin) })
+        })
+    }
+
+    /// Hands over the number and the cell of each point in a `leaf` of a grid with straight axes.
+    pub fn for_each_in_leaf<E>(
+        &self,
+        faces: &[Faces<'_>; 3],
+        leaf: &Bounds,
+        mut take: impl FnMut(usize, [usize; 3]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let cells = CellBox::touched_by(leaf);
+        let corner = |at: [f64; 3]| from_fn(|axis| faces[axis].position(at[axis]));
+        let bounds = Bounds::around(&[leaf.low, leaf.high].map(corner));
+        // Not by its length: rounding leaves slivers between patches, which hold no point.
+        let is_flat = faces.each_ref().map(|axis| matches!(axis, Faces::Flat(_)));
+        self.for_each_within(&bounds, is_flat, |number, point| {
+            let cell = |a: usize| faces[a].in_cells(point[a]) as usize;
+            take(number, from_fn(|a| cell(a).clamp(cells.low[a], cells.high[a] - 1)))
+        })
+    }
+
+    /// Hands over the number of each point in a cell.
+    #[inline]
+    pub fn for_each_in_cell<E>(
+        &self,
+        cell: &Cell<'_>,
+        mut take: impl FnMut(usize) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let bounds = cell.bounds();
+        let is_flat = [0, 1, 2].map(|axis| !bounds.spans(axis));
+        self.for_each_within(&bounds, is_flat, |number, point| {
+            let is_inside = cell.as_box().is_some() || cell.contains(point, self.margin);
+            if is_inside { take(number) } else { Ok(()) }
+        })
+    }
+
     /// Hands over the number and place of each point in a box, or within the margin along its flat
     /// axes. It stops at the first error.
     #[inline]
-    pub fn for_each_within<E>(
+    fn for_each_within<E>(
         &self,
         bounds: &Bounds,
         is_flat: [bool; 3],

@@ -87,7 +87,7 @@ impl PointTerms {
 }
 
 /// It is taken from the first value, so that a constant field gives itself.
-fn weighted(values: impl Iterator<Item = f64> + Clone, shares: &[f64]) -> f64 {
+pub(super) fn weighted(values: impl Iterator<Item = f64> + Clone, shares: &[f64]) -> f64 {
     let first = values.clone().next().unwrap_or(SKIPPED);
     let sum = values.clone().zip(shares).skip(1).map(|(value, share)| (value - first) * share);
     let mean = first + sum.sum::<f64>();

@@ -33,10 +33,6 @@ impl Frame {
         Bounds { low: self.min, high: self.max }
     }
 
-    fn axes(&self) -> Vec<usize> {
-        (0..3).filter(|&axis| self.bounds().spans(axis)).collect()
-    }
-
     pub fn responses(&self, config: &Config) -> Result<Vec<Response>> {
         self.check_geometry(config.geometry)?;
         let mut series = 0.0;
@@ -87,7 +83,7 @@ impl Frame {
                 // A mesh that is yet to grow, as from one particle, may lack axes that it will have.
                 Some(counts)
                     if (given.optional || given.follow_mesh)
-                        && counts.len() > self.axes().len()
+                        && counts.len() > self.bounds().axes().count()
                         && given.region.is_none() =>
                 {
                     from_fn(|axis| counts.get(axis).copied().unwrap_or(1))
@@ -116,18 +112,11 @@ impl Frame {
         Ok(Blocks { region, counts, size })
     }
 
-    /// Spreads one entry for each axis of the mesh, or one each for x, y and z, over x, y and z.
-    fn on_axes<T: Copy>(&self, key: &str, entries: &[T], mut spread: [T; 3]) -> Placed<[T; 3]> {
-        let axes = self.axes();
-        if entries.len() != axes.len() && entries.len() != 3 {
-            let given = entries.len();
-            let has = axes.len();
-            return Err(format!("{key:?} has {given} entries, but the mesh has {has} axes"));
-        }
-        for (nth, &axis) in axes.iter().enumerate() {
-            spread[axis] = entries[if entries.len() == 3 { axis } else { nth }];
-        }
-        Ok(spread)
+    fn on_axes<T: Copy>(&self, key: &str, entries: &[T], others: [T; 3]) -> Placed<[T; 3]> {
+        self.bounds().on_axes(entries, others).ok_or_else(|| {
+            let has = self.bounds().axes().count();
+            format!("{key:?} has {} entries, but the mesh has {has} axes", entries.len())
+        })
     }
 }
 
