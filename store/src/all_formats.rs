@@ -1,11 +1,13 @@
 //! The list of the key steps' file formats, and what follows from all of them together.
 
 use crate::config::FormatName;
-use crate::format::Format;
+use crate::format::{Format, SavedStep};
 use crate::names::{MANIFEST, STEPS, SUMMARY_PREFIX, parse_step_folder};
 use crate::plotfile::Plotfile;
 use crate::text::is_number;
 use crate::vtk::Vtk;
+use crate::{ErrorKind, Result};
+use std::path::Path;
 
 pub fn named(name: FormatName) -> &'static dyn Format {
     match name {
@@ -16,6 +18,14 @@ pub fn named(name: FormatName) -> &'static dyn Format {
 
 pub fn each() -> impl Iterator<Item = &'static dyn Format> {
     FormatName::ALL.into_iter().map(named)
+}
+
+/// `file` is a key step's, as the record has it.
+pub fn open_step(root: &Path, file: &str) -> Result<Box<dyn SavedStep>> {
+    let path = root.join(file);
+    let name = file.rsplit('/').next().unwrap_or(file);
+    let format = each().find(|format| format.makes(name));
+    format.ok_or_else(|| ErrorKind::Format.cannot("read", &path, "it is no step"))?.open_step(&path)
 }
 
 /// The step and the cycle, if a saved step's file can have this path from the output directory.

@@ -4,15 +4,18 @@
 //! From all those summaries, rank 0 later writes the files that list the pieces. So no rank keeps
 //! the other ranks' boxes for a held step, and each is free in how it lays out its files.
 //!
-//! `levels` puts patches on one lattice, and `out` is a buffered file.
+//! `levels` puts patches on one lattice, and `out` is a buffered file. A `saved` step can be read
+//! back, a piece at a time.
 
 mod levels;
 mod out;
 mod part;
+mod saved;
 
 pub use levels::{Levels, whole};
 pub use out::Out;
 pub use part::{Footprint, OwnLayout, Part, PartPiece, steps_of};
+pub use saved::{SavedArray, SavedPiece, SavedStep};
 
 use crate::config::Config;
 use crate::{ErrorKind, Result};
@@ -21,6 +24,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use std::fs::File;
 use std::io;
+use std::path::Path;
 use std::sync::atomic::AtomicU64;
 
 /// Paths are relative to the step's folder. An error of the kind `Mesh` says that the format cannot
@@ -42,6 +46,9 @@ pub trait Format: Sync {
         time: f64,
         sink: &mut Sink<'_>,
     ) -> Result<WholeStep>;
+
+    /// `path` is what [`WholeStep::opened_by`] names.
+    fn open_step(&self, path: &Path) -> Result<Box<dyn SavedStep>>;
 
     /// Whether it makes a file or a folder with this path.
     fn makes(&self, path: &str) -> bool;

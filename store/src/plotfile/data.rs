@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use std::io;
 
 /// How AMReX describes IEEE numbers whose least byte comes first.
-const DOUBLE: &str = "((8, (64 11 52 0 1 12 0 1023)),(8, (8 7 6 5 4 3 2 1)))";
-const SINGLE: &str = "((8, (32 8 23 0 1 9 0 127)),(4, (4 3 2 1)))";
+pub(super) const DOUBLE: &str = "((8, (64 11 52 0 1 12 0 1023)),(8, (8 7 6 5 4 3 2 1)))";
+pub(super) const SINGLE: &str = "((8, (32 8 23 0 1 9 0 127)),(4, (4 3 2 1)))";
 /// So many values are converted at a time.
 const CHUNK: usize = 512;
 

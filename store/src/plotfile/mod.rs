@@ -2,15 +2,17 @@
 //!
 //! `variables` says what becomes of a patch's arrays. Each rank writes its patches of all levels into
 //! one `data` file, and rank 0 the `headers` that tell where each is, and the `units`.
+//! `saved` reads one back.
 
 mod data;
 mod headers;
+mod saved;
 mod units;
 mod variables;
 
 use crate::config::Config;
 use crate::format::{
-    Footprint, Format, Levels, OwnLayout, Part, Series, Sink, WholeStep, decode_summary,
+    Footprint, Format, Levels, OwnLayout, Part, SavedStep, Series, Sink, WholeStep, decode_summary,
     encode_summary, whole,
 };
 use crate::text::is_number;
@@ -18,6 +20,7 @@ use crate::{Error, ErrorKind, Result};
 use data::StoredPatch;
 use keystep_core::mesh::{Layout, Level, Mesh, TryGrow, are_disjoint};
 use serde::{Deserialize, Serialize};
+use std::path::Path;
 use variables::Variables;
 
 /// ParaView knows a plotfile by this start of its name, and VisIt takes the cycle from the rest.
@@ -80,6 +83,10 @@ impl Format for Plotfile {
         headers::write(&levels, &patches, &variables, time, sink)?;
         units::write(&step.opened_by, &variables, sink)?;
         Ok(step)
+    }
+
+    fn open_step(&self, path: &Path) -> Result<Box<dyn SavedStep>> {
+        Ok(Box::new(saved::SavedPlotfile::open(path)?))
     }
 
     fn makes(&self, path: &str) -> bool {

@@ -8,6 +8,7 @@ use crate::{Error, Result};
 use keystep_core::mesh::{Array, Field, Kind, Role, Scalar};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 use twox_hash::XxHash3_64;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -35,7 +36,7 @@ impl Variables {
         let mut names = Vec::new();
         let mut units = BTreeMap::new();
         for &field in &fields {
-            let base = base_name(field);
+            let base = base_name(field.name, field.component_count());
             if base != field.name {
                 differences.insert(format!("the array {:?} is called {base:?}", field.name));
             }
@@ -70,6 +71,16 @@ impl Variables {
 /// One for each variable.
 pub(super) fn components<'a>(piece: PartPiece<'a>, config: &Config) -> Vec<Array<'a>> {
     carried(piece, config).iter().flat_map(Field::components).collect()
+}
+
+/// Which of a plotfile's variables are the components of the field of this name.
+pub(super) fn places_of(field: &str, names: &[String]) -> Option<Range<usize>> {
+    // Of vectors the longest first, as two of four components have the names that two would have.
+    [1].into_iter().chain((2..=names.len()).rev()).find_map(|count| {
+        let own = component_names(base_name(field, count), count);
+        let first = names.windows(count).position(|some| some == own)?;
+        Some(first..first + count)
+    })
 }
 
 /// In the order of their names, on which all ranks agree.
@@ -134,9 +145,9 @@ fn note_differences(piece: PartPiece<'_>, config: &Config, all: &mut BTreeSet<St
 
 /// Readers end a name at white space. VTK's takes one that ends in `_x`, `_y` or `_z` for part of a
 /// vector, and fills the rest of that with another variable.
-fn base_name(field: Field<'_>) -> String {
-    let mut name = field.name.replace(|c: char| c.is_whitespace() || c.is_control(), "_");
-    while field.component_count() == 1 && ["_x", "_y", "_z"].iter().any(|end| name.ends_with(end)) {
+fn base_name(field: &str, components: usize) -> String {
+    let mut name = field.replace(|c: char| c.is_whitespace() || c.is_control(), "_");
+    while components == 1 && ["_x", "_y", "_z"].iter().any(|end| name.ends_with(end)) {
         name.remove(name.len() - 2);
     }
     if name.is_empty() { "unnamed".into() } else { name }
@@ -149,4 +160,10 @@ fn component_names(base: String, count: usize) -> Vec<String> {
         3 => ["x", "y", "z"].map(|axis| format!("amrexvec_{base}_{axis}")).into(),
         _ => (0..count).map(|component| format!("{base}_{component}")).collect(),
     }
+}
+
+/// The name under which a variable's field can be asked for.
+pub(super) fn field_of(variable: &str) -> &str {
+    let of_vector = variable.strip_prefix("amrexvec_").and_then(|rest| rest.rsplit_once('_'));
+    of_vector.map_or(variable, |(base, _)| base)
 }

@@ -113,6 +113,16 @@ pub(super) fn size_of_small(stored: &[u8], compressor: xml::Compressor) -> Optio
     (size < BLOCK as u64).then_some(size as usize)
 }
 
+/// The size that the array which `stored` starts with claims to have.
+pub(super) fn claimed_size(stored: &[u8], compressor: xml::Compressor) -> Option<usize> {
+    let word = |nth: usize| Some(u64::from_le_bytes(*stored.as_chunks().0.get(nth)?) as usize);
+    if compressor.is_none() {
+        return word(0);
+    }
+    let [blocks, last] = [word(0)?, word(2)?];
+    blocks.checked_sub(usize::from(last > 0))?.checked_mul(BLOCK)?.checked_add(last)
+}
+
 /// Undoes [`Encoder::array`]: appends the array of `size` bytes that `stored` starts with. Nothing
 /// if that is damaged.
 pub(super) fn decode(

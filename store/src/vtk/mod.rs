@@ -17,19 +17,24 @@ mod likeness;
 mod listing;
 mod payload;
 mod piece;
+mod piece_file;
 mod read_back;
+mod saved;
 mod units;
 
 pub use in_memory::StepInMemory;
 pub use read_back::read_images;
 
 use crate::Result;
-use crate::format::{Format, Part, Series, Sink, WholeStep, decode_summary, encode_summary};
+use crate::format::{
+    Format, Part, SavedStep, Series, Sink, WholeStep, decode_summary, encode_summary,
+};
 use crate::text::is_number;
 use document::Document;
 use joined::Group;
 use keystep_core::mesh::TryGrow;
 use listing::{Listed, Listing};
+use std::path::Path;
 
 pub const AMR_FILE: &str = "mesh.vthb";
 pub const MULTIBLOCK_FILE: &str = "mesh.vtm";
@@ -88,6 +93,10 @@ impl Format for Vtk {
         }
         let files = all.pieces.into_iter().map(|piece| piece.file).collect();
         Ok(WholeStep { opened_by: opened_by.into(), files, differences })
+    }
+
+    fn open_step(&self, path: &Path) -> Result<Box<dyn SavedStep>> {
+        Ok(Box::new(saved::SavedFiles::open(path)?))
     }
 
     fn makes(&self, path: &str) -> bool {
