@@ -23,7 +23,8 @@ impl Piece {
         for axis in 0..3 {
             let [low, high] = [region.low[axis], region.high[axis]];
             // Codes send their geometry in single precision.
-            let rounding = |end: f64| 4.0 * f64::from(f32::EPSILON) * end.abs().max(origin[axis].abs());
+            let rounding =
+                |end: f64| 4.0 * f64::from(f32::EPSILON) * end.abs().max(origin[axis].abs());
             if self.cells[axis] == 0 {
                 let nearest = origin[axis].max(low).min(high);
                 ((nearest - origin[axis]).abs() <= rounding(0.0)).then_some(())?;
