@@ -33,7 +33,8 @@ class Listing:
         self._steps, self._cycles = array.array("Q"), array.array("q")
         self._times = array.array("d")
         size = 8 * (len(columns) // (3 * 8 + 1))
-        for place, column in enumerate((self._steps, self._cycles, self._times)):
+        numbers: list[array.array[Any]] = [self._steps, self._cycles, self._times]
+        for place, column in enumerate(numbers):
             column.frombytes(columns[place * size : (place + 1) * size])
         self._are_in_history = bytes(columns[3 * size :])
         self._cycles_rise: bool = described["cycles_rise"]
