@@ -3,17 +3,27 @@
 import json
 import shutil
 import sys
-from concurrent.futures import ThreadPoolExecutor
 
 import keystep
 import numpy as np
 import pytest
 from described import described
 from exported import exported
-from meshes import attach, drive, image, kinked, kinked_image, leaves, multiblock, visible_cells
+from meshes import (
+    attach,
+    drive,
+    image,
+    kinked,
+    kinked_image,
+    leaves,
+    multiblock,
+    read_in_vtk,
+    visible_cells,
+)
 from sanitized.vtk_meshes import ALL
 from solver import pressure
 from support import ROOT, config, run, saved_cycles, show
+from vtkmodules.util.numpy_support import vtk_to_numpy
 
 pytestmark = pytest.mark.any_vtk
 
@@ -61,6 +71,27 @@ def test_a_step_of_the_history_is_what_vtk_reads_from_its_export(out, name):
     drive(keystep.Adaptor(config(out, {"field": "p"}, history=True)), [0, 1], lambda step: mesh)
     (expected,) = exported(out, "--cycles", "1", read=described).values()
     assert described(keystep.open(out).read(1)) == expected
+
+
+@pytest.mark.parametrize("name", [name for name in ALL if name != "large unstructured"])
+def test_a_key_step_is_what_vtk_reads_from_its_files(out, name):
+    mesh = ALL[name]()
+    drive(keystep.Adaptor(config(out, {"field": "p"})), [0], lambda step: mesh)
+    expected = described(read_in_vtk(out / show(out)["saved"][0]["file"]))
+    assert described(keystep.open(out).read(0)) == expected
+
+
+@pytest.mark.parametrize("key_steps_only", [False, True])
+def test_arrays_are_the_callers_to_change_and_outlive_the_run(kept, key_steps_only):
+    stored = keystep.open(kept, key_steps_only=key_steps_only)
+    for _ in range(2):
+        (grid,) = leaves(stored.read(0))
+        arrays = vtk_to_numpy(grid.GetCellData().GetArray("p")), stored.patches(0)[0].fields["p"]
+        for values in arrays:
+            assert np.abs(values.ravel() - kinked(0)).max() <= BOUND
+            values[:] = 7
+    del stored
+    assert all((values == 7).all() for values in arrays)
 
 
 @pytest.mark.parametrize("compressor", ["none", "lz4", "zlib"])
@@ -181,13 +212,6 @@ def test_a_damaged_key_step_is_an_error(out, damage):
         with pytest.raises(keystep.ReadError, match=r"step 0 \(cycle 0\)"):
             read(0)
     assert len(list(leaves(stored.read(2)))) == 1
-
-
-def test_threads_can_share_a_run(kept):
-    stored = keystep.open(kept)
-    with ThreadPoolExecutor(4) as pool:
-        for cycle, (patch,) in enumerate(pool.map(stored.patches, range(50))):
-            assert np.abs(patch.fields["p"].ravel() - kinked(cycle)).max() <= BOUND
 
 
 def test_importing_everything_leaves_pythons_own_open():

@@ -192,8 +192,27 @@ def test_plotfiles_play_beside_vtk_files(simple, out):
     for cycle in stored.cycles:
         for data in (at(reader, cycle / 4), stored.read(cycle, fields="p")):
             assert error_of(data, cycle) == 0 and set(visible_cells(data)) == {"at", "p"}
-    with pytest.raises(keystep.ReadError, match="it is a plotfile"):
-        stored.patches(44)
+    for patch in stored.patches(44):
+        y, x = (np.indices(patch.fields["p"].shape) + 0.5) * patch.spacing[0]
+        expected = pressure(x + patch.origin[0], y + patch.origin[1], 44)
+        np.testing.assert_array_equal(patch.fields["p"], expected)
+
+
+@pytest.mark.parametrize("sections", [{}, PLOTFILE], ids=["vtk", "plotfile"])
+def test_a_region_and_a_greatest_level_leave_no_hole(simple, out, sections):
+    solve(out, ranks=2, sections=sections, end=9)
+    reader = simple.OpenDataFile(str(out / "run.keystep"))
+    whole = visible_cells(at(reader, 2))
+    reader.Region = [1, 19, 3, 2, 0, -1]
+    x = whole["at"][:, 0]
+    assert sorted(visible_cells(at(reader, 2))["p"]) == sorted(whole["p"][(x > 1) & (x < 19)])
+    reader.GreatestLevel = 0
+    data = at(reader, 2)
+    cells = visible_cells(data)
+    assert data.GetNumberOfLevels() == 1 and len(cells["p"]) == 18 * 8
+    assert np.abs(cells["p"] - pressure(*cells["at"].T[:2], 8)).max() <= BOUND
+    reader.Region, reader.GreatestLevel = [0, -1] * 3, -1
+    assert error_of(at(reader, 2), 8) <= BOUND
 
 
 def test_a_plotfile_stands_in_for_a_step_of_a_history_that_is_no_amr(simple, out):

@@ -1,10 +1,11 @@
 """A ParaView plugin that opens a Keystep run's `run.keystep`.
 
 Load it in Tools > Manage Plugins, on the server too if there is one. Key steps need only this file.
-The history needs Keystep installed where the data is read.
+The history, a region and a greatest level need Keystep installed where the data is read.
 """
 
 import bisect
+import math
 import weakref
 from collections.abc import Callable
 from pathlib import Path
@@ -14,7 +15,7 @@ from paraview import print_error, print_warning
 from paraview.modules.vtkPVVTKExtensionsCore import vtkPVInformationKeys
 from paraview.util.vtkAlgorithm import VTKPythonAlgorithmBase, smdomain, smhint, smproperty, smproxy
 from particles import KeystepParticles  # noqa: F401 (ParaView finds it here)
-from steps import AllSteps, KeySteps, Step, UnreadableRun, check_format, time_units
+from steps import AllSteps, KeySteps, Part, Step, UnreadableRun, check_format, time_units
 from vtkmodules.vtkCommonCore import (
     vtkDataArraySelection,
     vtkIntArray,
@@ -32,6 +33,23 @@ KEY_STEPS_ONLY = """
                    number_of_elements="1" default_values="0">
   <BooleanDomain name="bool"/>
   <Documentation>Only the key steps, exactly, in place of every step of the history.</Documentation>
+</IntVectorProperty>
+"""
+REGION = """
+<DoubleVectorProperty name="Region" command="SetRegion" number_of_elements="6"
+                      default_values="0 -1 0 -1 0 -1">
+  <Hints><ShowComponentLabels>
+    <ComponentLabel component="0" label="from"/><ComponentLabel component="1" label="to"/>
+  </ShowComponentLabels></Hints>
+  <Documentation>The least and the greatest x, then y, then z. Only what touches this box is read.
+  An axis whose least is above its greatest is read whole.</Documentation>
+</DoubleVectorProperty>
+"""
+GREATEST_LEVEL = """
+<IntVectorProperty name="GreatestLevel" label="Greatest Level" command="SetGreatestLevel"
+                   number_of_elements="1" default_values="-1">
+  <IntRangeDomain name="range" min="-1"/>
+  <Documentation>Finer patches of an AMR mesh are not read. -1 reads all.</Documentation>
 </IntVectorProperty>
 """
 TIME_LABEL = """
@@ -53,6 +71,8 @@ class KeystepReader(VTKPythonAlgorithmBase):
         VTKPythonAlgorithmBase.__init__(self, nInputPorts=0, outputType="vtkDataObject")
         self._path: Path | None = None
         self._key_steps_only = False
+        self._region: tuple[list[float], list[float]] | None = None
+        self._greatest_level: int | None = None
         self._source: KeySteps | None = None
         self._steps: list[Step] = []
         self._arrays = vtkDataArraySelection()
@@ -76,6 +96,20 @@ class KeystepReader(VTKPythonAlgorithmBase):
         if bool(is_on) != self._key_steps_only:
             self._key_steps_only = bool(is_on)
             self.Refresh()
+
+    @smproperty.xml(REGION)
+    def SetRegion(self, *ends: float) -> None:
+        whole = -math.inf, math.inf
+        axes = zip(ends[0::2], ends[1::2], strict=True)
+        given = [(low, high) if low <= high else whole for low, high in axes]
+        corners = [low for low, _ in given], [high for _, high in given]
+        self._region = None if given == [whole] * 3 else corners
+        self.Modified()
+
+    @smproperty.xml(GREATEST_LEVEL)
+    def SetGreatestLevel(self, level: int) -> None:
+        self._greatest_level = level if level >= 0 else None
+        self.Modified()
 
     @smproperty.dataarrayselection(name="Arrays")
     def GetArraySelection(self) -> Any:
@@ -176,7 +210,7 @@ class KeystepReader(VTKPythonAlgorithmBase):
         skipped = {name for name in names if not self._arrays.ArrayIsEnabled(name)}
         rank = information.Get(Pipeline.UPDATE_PIECE_NUMBER())
         ranks = max(information.Get(Pipeline.UPDATE_NUMBER_OF_PIECES()), 1)
-        data = _read(source, step, skipped, rank, ranks)
+        data = _read(source, step, Part(skipped, self._region, self._greatest_level, rank, ranks))
         if data.IsA(output.GetClassName()):
             output.ShallowCopy(data)
         elif not data.IsA("vtkMultiBlockDataSet") or data.GetNumberOfBlocks():
@@ -189,21 +223,21 @@ class KeystepReader(VTKPythonAlgorithmBase):
         _add_field(output, "reason", reason)
 
 
-def _read(source: KeySteps, step: Step, skipped: set[str], rank: int, ranks: int) -> Any:
+def _read(source: KeySteps, step: Step, part: Part) -> Any:
     """Where the history is damaged, the key step stands in. It does so on all ranks or on none, as
     the two are shared out differently."""
     has_both = step.is_in_history and step.file is not None
     try:
-        data = source.read(step, skipped, rank, ranks)
+        data = source.read(step, part)
     except FAILURES as error:
-        _is_so_on_any_rank(True, ranks)
+        _is_so_on_any_rank(True, part.ranks)
         if not has_both:
             raise
         print_warning(f"Keystep shows the key step of cycle {step.cycle} instead: {error}")
     else:
-        if not (_is_so_on_any_rank(False, ranks) and has_both):
+        if not (_is_so_on_any_rank(False, part.ranks) and has_both):
             return data
-    return source.read(step._replace(is_in_history=False), skipped, rank, ranks)
+    return source.read(step._replace(is_in_history=False), part)
 
 
 def _is_so_on_any_rank(is_so: bool, ranks: int) -> bool:

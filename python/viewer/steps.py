@@ -4,7 +4,6 @@ import contextlib
 import json
 import re
 import sys
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,6 +27,25 @@ class Step(NamedTuple):
     file: Path | None
     reason: str | None = None
     is_in_history: bool = False
+
+
+class Part(NamedTuple):
+    """What one rank is to read of a step."""
+
+    skipped: set[str]
+    # Its least and greatest corner.
+    region: tuple[list[float], list[float]] | None
+    greatest_level: int | None
+    rank: int
+    ranks: int
+
+    def for_library(self, may_be_amr: bool) -> dict[str, Any]:
+        return {
+            "region": self.region,
+            "greatest_level": self.greatest_level,
+            "share": (self.rank, self.ranks),
+            "may_be_amr": may_be_amr,
+        }
 
 
 def _read_json(path: Path) -> Any:
@@ -119,9 +137,10 @@ def _as_multiblock(amr: Any) -> Any:
 
 
 class KeySteps:
-    """They need nothing but this file and the run's."""
+    """Whole steps need nothing but this file and the run's."""
 
     def __init__(self, directory: Path) -> None:
+        self._directory = directory
         self.steps = _indexed_steps(directory)
         if self.steps:
             self.steps += _steps_after(self.steps[-1], directory)
@@ -133,8 +152,14 @@ class KeySteps:
     def reason(self, step: Step) -> str:
         return str(_manifest(step.file.parent).get("reason", "unknown")) if step.file else "unknown"
 
-    def read(self, step: Step, skipped: Collection[str], rank: int, ranks: int) -> Any:
+    def read(self, step: Step, part: Part) -> Any:
         assert step.file
+        skipped, rank, ranks = part.skipped, part.rank, part.ranks
+        if part.region is not None or part.greatest_level is not None:
+            library = _library("a region or a greatest level")
+            names = sorted(array_names(step.file) - skipped) if skipped else None
+            details = part.for_library(self.is_amr)
+            return library.key_step_share(self._directory, step.file, names, **details)
         if self.is_amr:
             return read_step_file(step.file, skipped, rank, ranks)
         if is_plotfile(step.file):
@@ -146,7 +171,8 @@ class AllSteps(KeySteps):
     """Those of the history, and the key steps that it lacks. They need Keystep's library."""
 
     def __init__(self, directory: Path) -> None:
-        self._playback = _playback_class()(directory)
+        self._directory = directory
+        self._playback = _library("it").Playback(directory)
         self.steps = []
         for one in self._playback.listed_steps():
             file = directory / one.file if one.file else None
@@ -166,22 +192,23 @@ class AllSteps(KeySteps):
     def reason(self, step: Step) -> str:
         return step.reason or "history"
 
-    def read(self, step: Step, skipped: Collection[str], rank: int, ranks: int) -> Any:
+    def read(self, step: Step, part: Part) -> Any:
         if step.is_in_history or not step.file:
-            return self._playback.share(step.number, skipped, rank, ranks, self.is_amr)
-        return super().read(step, skipped, rank, ranks)
+            return self._playback.share(step.number, part.skipped, **part.for_library(self.is_amr))
+        return super().read(step, part)
 
 
-def _playback_class() -> Any:
+def _library(needed_by: str) -> Any:
     """From the installation that this file lies in, or else from the Python path."""
     beside = Path(__file__).resolve().parent.parent.parent / "lib" / "python"
     if any(beside.glob("keystep*")):
         sys.path.insert(0, str(beside))
     try:
-        from keystep._stored.playback import Playback
+        from keystep._stored import playback
     except ImportError as error:
-        raise UnreadableRun(f"it needs Keystep installed where ParaView runs ({error})") from None
+        why = f"{needed_by} needs Keystep installed where ParaView runs ({error})"
+        raise UnreadableRun(why) from None
     finally:
         with contextlib.suppress(ValueError):
             sys.path.remove(str(beside))
-    return Playback
+    return playback

@@ -2,16 +2,13 @@
 //! the key steps together.
 
 use crate::config::{AxisName, Config, QuantityConfig};
-use crate::container::{ErrorBound, History, Share, StoredMesh};
+use crate::container::History;
 use crate::record::{Saved, Step, StoredRun, UnseenCycles, index, run_file};
-use crate::vtk::{self, AMR_FILE, MULTIBLOCK_FILE};
 use crate::{Error, ErrorKind, Result, disk};
 use serde::Serialize;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-
-pub use crate::vtk::StepInMemory;
 
 /// It is the run as it stood when this was opened.
 pub struct Playback {
@@ -22,6 +19,7 @@ pub struct Playback {
     axis: AxisName,
     history: Option<History>,
     due_in_history: Range<u64>,
+    fills: BTreeMap<String, f64>,
     units: Units,
 }
 
@@ -101,8 +99,7 @@ impl Overview {
         let response = stored.newest().and_then(|launch| launch.config.responses.first());
         let first_quantity = response.map(|response| response.quantity.clone());
         let is_history_alone = stored.newest().is_some_and(|one| !one.config.has_key_steps());
-        let fields = stored.newest().into_iter().flat_map(|launch| &launch.config.fields);
-        let fills = fields.filter_map(|(name, field)| Some((name.clone(), field.fill?))).collect();
+        let fills = fills_of(&stored);
         if exists(run_file::NAME)? && run_file::is_free_or_own(root)? {
             return Ok(Self { file: run_file::NAME, first_quantity, is_history_alone, fills });
         }
@@ -138,6 +135,7 @@ impl Playback {
             axis: ledger.axis,
             due_in_history: if history.is_some() { stored.steps_due_in_history() } else { 0..0 },
             history,
+            fills: fills_of(&stored),
             units: stored.newest().map(|launch| Units::of(&launch.config)).unwrap_or_default(),
         })
     }
@@ -181,49 +179,34 @@ impl Playback {
         self.history.as_ref().map_or(&self.steps_without_history, |history| &history.steps)
     }
 
-    pub fn history_fields(&mut self, step: u64) -> Result<BTreeSet<String>> {
-        self.history()?.fields_at(step)
+    pub fn root(&self) -> &Path {
+        &self.root
     }
 
-    pub fn history_bound(&mut self, step: u64, field: &str) -> Result<ErrorBound> {
-        self.history()?.bound_at(step, field)
+    pub fn history(&self) -> Option<&History> {
+        self.history.as_ref()
     }
 
-    /// With the named fields, or else all.
-    pub fn history_step(
-        &mut self,
-        step: u64,
-        fields: Option<&[String]>,
-        share: Share,
-        may_be_amr: bool,
-        states_bounds: bool,
-    ) -> Result<StepInMemory> {
-        let history = self.history()?;
-        let mut stored = history.read_share(step, fields, share)?;
-        if states_bounds {
-            history.state_bounds(step, &mut stored)?;
-        }
-        let mut config = history.config.clone();
-        config.save.fields = None;
-        let mesh = stored.mesh();
-        let layout = StoredMesh::layout(&mesh)?;
-        StepInMemory::of(&mesh, &layout, &config, stored.share.clone(), may_be_amr)
+    pub fn history_mut(&mut self) -> Option<&mut History> {
+        self.history.as_mut()
     }
 
-    /// Only its uniform pieces have their arrays.
-    pub fn key_step(&self, step: u64, fields: Option<&[String]>) -> Result<StepInMemory> {
-        let unsaved = || ErrorKind::NotFound.error(format!("step {step} is no key step"));
-        let Saved { cycle, file, .. } = self.saved.get(&step).ok_or_else(unsaved)?;
-        let read = match file.ends_with(AMR_FILE) || file.ends_with(MULTIBLOCK_FILE) {
-            true => vtk::read_images(&self.root.join(file), fields),
-            false => {
-                Err(ErrorKind::Format.error("it is a plotfile; use `read`, or open it with yt"))
-            }
-        };
-        read.map_err(|error| error.reworded(|why| format!("step {step} (cycle {cycle}): {why}")))
+    /// The number that marks a field's cells without data, as the newest launch's config gives it.
+    pub fn fill_of(&self, field: &str) -> Option<f64> {
+        self.fills.get(field).copied()
     }
 
-    fn history(&mut self) -> Result<&mut History> {
-        self.history.as_mut().ok_or_else(|| ErrorKind::NotFound.error("the run has no history"))
+    /// From the root. Nothing unless the [`Listing`] has it as a key step.
+    pub fn key_step_file(&self, step: u64) -> Option<&str> {
+        let saved = self.saved.get(&step)?;
+        let is_in_history = self.history().is_some_and(|one| one.why_missing(step, None).is_none());
+        let is_rejected_try =
+            is_in_history && self.steps()[step as usize].stamp.cycle != saved.cycle;
+        (!is_rejected_try).then_some(&saved.file)
     }
+}
+
+fn fills_of(stored: &StoredRun) -> BTreeMap<String, f64> {
+    let fields = stored.newest().into_iter().flat_map(|launch| &launch.config.fields);
+    fields.filter_map(|(name, field)| Some((name.clone(), field.fill?))).collect()
 }

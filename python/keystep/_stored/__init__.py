@@ -1,6 +1,7 @@
 """Reading what a run has stored.
 
-`run` lists the steps and chooses where each comes from. `library` decodes a step into bytes and a
-description, of which `patches` makes NumPy arrays and `vtk_objects` makes VTK's. `vtk_files` has
-VTK read a key step. VTK and NumPy are imported only when they are asked for.
+A `run` is `opened` by the `library`, has a `listing` of its steps, and chooses where each comes
+from. `lending` asks for a `selection` of one, and gets a description of that `step`. `patches` then
+has it copied into NumPy's arrays, and `vtk_objects` into VTK's. `vtk_files` has VTK itself read a
+key step, for a ParaView without the library. VTK and NumPy are imported only when they are needed.
 """

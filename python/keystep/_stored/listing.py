@@ -3,8 +3,11 @@
 import array
 import bisect
 import functools
+import hashlib
 import itertools
+import math
 import operator
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -29,19 +32,32 @@ class ListedStep:
 class Listing:
     """`Listing` of `store/src/playback.rs`. `steps`, `cycles` and `times` are the readable ones."""
 
-    def __init__(self, described: Any, columns: memoryview) -> None:
+    def __init__(self, described: Any, columns: memoryview, count: int | None) -> None:
+        """It has the first `count` rows, or else all."""
         self._steps, self._cycles = array.array("Q"), array.array("q")
         self._times = array.array("d")
         size = 8 * (len(columns) // (3 * 8 + 1))
         numbers: list[array.array[Any]] = [self._steps, self._cycles, self._times]
         for place, column in enumerate(numbers):
             column.frombytes(columns[place * size : (place + 1) * size])
-        self._are_in_history = bytes(columns[3 * size :])
+            if count is not None:
+                del column[count:]
+        self._are_in_history = bytes(columns[3 * size :][:count])
         self._cycles_rise: bool = described["cycles_rise"]
         self._key_steps = {key["step"]: key for key in described["key_steps"]}
         self._are_readable = bytearray(self._are_in_history)
         for step in self._key_steps:
-            self._are_readable[bisect.bisect_left(self._steps, step)] = True
+            if (row := bisect.bisect_left(self._steps, step)) < len(self):
+                self._are_readable[row] = True
+
+    def __len__(self) -> int:
+        return len(self._steps)
+
+    def digest(self) -> bytes:
+        digest = hashlib.sha256()
+        for column in (self._steps, self._cycles, self._times):
+            digest.update(column)
+        return digest.digest()
 
     @functools.cached_property
     def steps(self) -> list[int]:
@@ -69,11 +85,47 @@ class Listing:
             raise ValueError(f"the run has stored no step {step}{_span(self.steps)}")
         return self._row(row)
 
-    def find(self, cycle: int | None, step: int | None) -> ListedStep:
-        if step is not None and cycle is None:
-            return self.at(step)
-        if cycle is None or step is not None:
-            raise TypeError("give either cycle= or step=")
+    def find(self, cycle: int | None, step: int | None, time: float | None) -> ListedStep:
+        match cycle, step, time:
+            case None, None, time if time is not None:
+                return self._nearest(time)
+            case None, step, None if step is not None:
+                return self.at(step)
+            case cycle, None, None if cycle is not None:
+                return self._of_cycle(cycle)
+        raise TypeError("give either cycle=, step= or time=")
+
+    def _nearest(self, time: float) -> ListedStep:
+        if not math.isfinite(time):
+            raise ValueError(f"time={time} is not finite")
+        readable, missing = self._rows_by_time
+        if not readable:
+            raise ValueError("the run has stored no step")
+
+        def around(rows: list[int]) -> list[int]:
+            after = bisect.bisect_right(rows, time, key=self._times.__getitem__)
+            return rows[max(after - 1, 0) : after + 1]
+
+        def distance(row: int) -> float:
+            return abs(self._times[row] - time)
+
+        row = min(around(readable), key=distance)
+        found = self._row(row)
+        if any(distance(other) < distance(row) for other in around(missing)):
+            warnings.warn(
+                f"the step nearest to time {time} is missing; that of time {found.time} is read",
+                stacklevel=4,
+            )
+        return found
+
+    @functools.cached_property
+    def _rows_by_time(self) -> tuple[list[int], list[int]]:
+        """Those that are readable, and the others."""
+        rows = sorted(range(len(self)), key=self._times.__getitem__)
+        is_readable = self._are_readable.__getitem__
+        return list(filter(is_readable, rows)), list(itertools.filterfalse(is_readable, rows))
+
+    def _of_cycle(self, cycle: int) -> ListedStep:
         rows = range(len(self._cycles))
         if self._cycles_rise:
             rows = rows[bisect.bisect_left(self._cycles, cycle) :][:1]

@@ -1,6 +1,6 @@
-"""The uniform pieces of a decoded step, as `Patch`es over NumPy arrays."""
+"""The uniform pieces of a lent step, as `Patch`es over NumPy arrays."""
 
-import warnings
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._patch import Patch
-from .library import Json, bytes_of
+from .step import LentStep, Piece
 
 GHOSTS = "vtkGhostType"
 REFINED = 8
+LABELS = ("length_units", "time_units")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,66 +25,69 @@ class StoredPatch(Patch):
     time_units: str | None
 
 
-def patches_of(step: Json, block: memoryview) -> list[Patch]:
-    left_out = set(step["left_out"])
-    patches = []
-    for piece in step["pieces"]:
-        if piece["kind"] == "ImageData":
-            patches.append(_patch(piece, block, left_out))
-        else:
-            left_out.add("pieces that are not uniform")
-    if left_out:
-        listed = ", ".join(sorted(left_out))
-        warnings.warn(f"patches leave out {listed}; `read` gives them", stacklevel=5)
-    return patches
+def patches_of(step: LentStep) -> tuple[list[Patch], set[str]]:
+    """Also returns what they leave out, in words."""
+    uniform = [piece for piece in step.pieces if piece.kind == "ImageData"]
+    left_out = set() if len(uniform) == len(step.pieces) else {"pieces that are not uniform"}
+    arrays: list[Any] = [None] * len(step.labels)
+    for piece in uniform:
+        _allocate(step, piece, arrays, left_out)
+    step.copy_into(arrays, by_component=True)
+    patches = [_patch(step, piece, arrays, left_out) for piece in uniform]
+    return patches, left_out
 
 
-def _patch(piece: Json, block: memoryview, left_out: set[str]) -> Patch:
-    cells = list(piece["cells"])
+@functools.lru_cache(maxsize=256)
+def _shapes(cells: tuple[int, ...]) -> dict[str, tuple[int, ...]]:
     while len(cells) > 1 and cells[-1] == 0:
-        cells.pop()
-    shapes = {
-        "CellData": [max(count, 1) for count in reversed(cells)],
-        "PointData": [count + 1 for count in reversed(cells)],
+        cells = cells[:-1]
+    return {
+        "CellData": tuple(max(count, 1) for count in reversed(cells)),
+        "PointData": tuple(count + 1 for count in reversed(cells)),
     }
+
+
+def _allocate(step: LentStep, piece: Piece, arrays: list[Any], left_out: set[str]) -> None:
+    shapes = _shapes(piece.cells)
+    for index in piece.arrays:
+        label = step.labels[index]
+        if label.section == "FieldData":
+            if label.is_text and label.name in LABELS:
+                arrays[index] = bytearray(step.sizes[index])
+        elif label.is_text:
+            left_out.add("arrays of strings")
+        else:
+            shape = shapes[label.section]
+            shape = shape if label.components == 1 else (label.components, *shape)
+            arrays[index] = np.empty(shape, label.scalar)
+
+
+def _patch(step: LentStep, piece: Piece, arrays: list[Any], left_out: set[str]) -> Patch:
     fields: dict[str, Any] = {}
     units = {}
-    for section, shape in shapes.items():
-        for array in piece["sections"].get(section, []):
-            name = array["name"]
-            if array.get("is_text"):
-                left_out.add("arrays of strings")
-            elif name in fields:
-                left_out.add(f"the point array {name!r}, whose name a cell array has too")
-            else:
-                values = _values(array, block, shape)
-                if name != GHOSTS or _hides_more_than_covered_cells(values):
-                    fields[name] = values
-                if array.get("units"):
-                    units[name] = array["units"]
+    texts = {}
+    # "CellData" sorts first.
+    for index in sorted(piece.arrays, key=lambda index: step.labels[index].section):
+        label, values = step.labels[index], arrays[index]
+        if values is None:
+            continue
+        if label.is_text:
+            texts[label.name] = values.partition(b"\0")[0].decode(errors="replace")
+        elif label.name in fields:
+            left_out.add(f"the point array {label.name!r}, whose name a cell array has too")
+        elif label.name != GHOSTS or _hides_more_than_covered_cells(values):
+            fields[label.name] = values if label.components == 1 else tuple(values)
+            if label.units:
+                units[label.name] = label.units
     return StoredPatch(
         fields,
-        tuple(piece["origin"]),
-        tuple(piece["spacing"]),
-        piece["level"],
+        piece.origin,
+        piece.spacing,
+        piece.level,
         units=units,
-        length_units=_text(piece, "length_units", block),
-        time_units=_text(piece, "time_units", block),
+        length_units=texts.get("length_units"),
+        time_units=texts.get("time_units"),
     )
-
-
-def _text(piece: Json, name: str, block: memoryview) -> str | None:
-    for array in piece["sections"].get("FieldData", []):
-        if array["name"] == name and array.get("is_text"):
-            return bytes(bytes_of(array, block)).partition(b"\0")[0].decode(errors="replace")
-    return None
-
-
-def _values(array: Json, block: memoryview, shape: list[int]) -> Any:
-    flat = np.frombuffer(bytes_of(array, block), array["scalar"].lower())
-    by_component = flat.reshape(-1, array["components"]).T
-    components = tuple(values.reshape(shape).copy() for values in by_component)
-    return components[0] if len(components) == 1 else components
 
 
 def _hides_more_than_covered_cells(flags: Any) -> bool:

@@ -1,5 +1,6 @@
 """`keystep.open`: the steps of a stored run, from its history and its key steps together."""
 
+import functools
 import os
 import warnings
 from collections.abc import Callable, Iterable
@@ -7,11 +8,17 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .._patch import Patch
+from .lending import lend
 from .library import Reader, ReadError
 from .listing import ListedStep, Listing
+from .opened import Opened, Ticket, reopen
+from .selection import Selection, corners, field_names
+from .step import LentStep
 
 Vtk = Any
 Fields = str | Iterable[str] | None
+# Its least and its greatest corner.
+Region = Any
 Result = TypeVar("Result")
 
 _POINTS = "points"
@@ -30,19 +37,33 @@ class Run:
     step. `missing` has the numbers of the steps that the history should have, and neither does.
     `unseen_cycles` has the first and the last of each stretch of cycles that a restart skipped.
     `units` has those of the fields, by their names, as far as the config gave any.
+
+    Threads and forked processes may share it. A pickled one opens the directory when it is used.
     """
 
     def __init__(self, directory: Path, key_steps_only: bool) -> None:
         self._directory = directory
-        self._reader = Reader(directory)
-        with self._reader.borrow("open", with_history=not key_steps_only) as (contents, columns):
-            self._listing = Listing(contents, columns)
-        self.unseen_cycles = [
-            (gap["first_cycle"], gap["last_cycle"]) for gap in contents["unseen_cycles"]
-        ]
-        self.units: dict[str, str] = contents["units"]["fields"]
-        self.length_units: str | None = contents["units"]["length"]
-        self.time_units: str | None = contents["units"]["time"]
+        self._held: Opened | Ticket = Opened(directory, key_steps_only)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_directory": self._directory, "_held": self.__dask_tokenize__()}
+
+    def __dask_tokenize__(self) -> Ticket:
+        return self._held if isinstance(self._held, Ticket) else self._held.ticket
+
+    @property
+    def _opened(self) -> Opened:
+        if isinstance(held := self._held, Ticket):
+            held = self._held = reopen(held)
+        return held
+
+    @property
+    def _reader(self) -> Reader:
+        return self._opened.reader
+
+    @property
+    def _listing(self) -> Listing:
+        return self._opened.listing
 
     @property
     def steps(self) -> list[int]:
@@ -60,140 +81,128 @@ class Run:
     def missing(self) -> list[int]:
         return self._listing.missing
 
+    @property
+    def unseen_cycles(self) -> list[tuple[int, int]]:
+        return self._opened.unseen_cycles
+
+    @property
+    def units(self) -> dict[str, str]:
+        return self._opened.field_units
+
+    @property
+    def length_units(self) -> str | None:
+        return self._opened.length_units
+
+    @property
+    def time_units(self) -> str | None:
+        return self._opened.time_units
+
     def __repr__(self) -> str:
         return f"<keystep run in {self._directory}: {len(self.steps)} steps>"
 
     def read(
-        self, cycle: int | None = None, *, step: int | None = None, fields: Fields = None
+        self,
+        cycle: int | None = None,
+        *,
+        step: int | None = None,
+        time: float | None = None,
+        fields: Fields = None,
+        region: Region = None,
     ) -> Vtk:
-        """A `vtkOverlappingAMR` for AMR, and else a `vtkMultiBlockDataSet`."""
+        """A `vtkOverlappingAMR` for AMR, and else a `vtkMultiBlockDataSet`.
+
+        `time` takes the nearest step. With `region`, as (min, max), it has only the pieces that
+        touch that box, and uniform ones are cut to it.
+        """
         try:
-            import vtkmodules  # noqa: F401
+            from .vtk_objects import key_step_object, vtk_object
         except ImportError:
             raise ImportError("`read` needs VTK (pip install vtk); `patches` does not") from None
-        return self._from_either(cycle, step, fields, self._history_as_vtk, self._key_step_as_vtk)
+        listed = self._listing.find(cycle, step, time)
+        selection = Selection(field_names(fields), corners(region))
+
+        def from_key_step() -> Vtk:
+            from .vtk_files import is_plotfile, read_plotfile
+
+            path = self._directory / str(listed.file)
+            if is_plotfile(path) and region is None:
+                return read_plotfile(path, selection.fields)
+            return lend(self._reader, str(listed.file), selection, key_step_object)
+
+        from_history = functools.partial(
+            lend, self._reader, listed.step, selection, vtk_object, True
+        )
+        return self._from_either(listed, selection.fields, from_history, from_key_step)
 
     def patches(
-        self, cycle: int | None = None, *, step: int | None = None, fields: Fields = None
+        self,
+        cycle: int | None = None,
+        *,
+        step: int | None = None,
+        time: float | None = None,
+        fields: Fields = None,
+        region: Region = None,
     ) -> list[Patch]:
         """The uniform pieces, without ghost cells. It needs NumPy, and no VTK."""
-        return self._from_either(
-            cycle, step, fields, self._history_as_patches, self._key_step_as_patches
+        from .patches import patches_of
+
+        listed = self._listing.find(cycle, step, time)
+        selection = Selection(field_names(fields), corners(region), may_be_amr=False)
+        patches, left_out = self._from_either(
+            listed,
+            selection.fields,
+            lambda: lend(self._reader, listed.step, selection, patches_of),
+            lambda: lend(self._reader, str(listed.file), selection, patches_of),
         )
+        if left_out:
+            words = ", ".join(sorted(left_out))
+            warnings.warn(f"patches leave out {words}; `read` gives them", stacklevel=2)
+        return patches
 
     def bound(
-        self, field: str, cycle: int | None = None, *, step: int | None = None
+        self,
+        field: str,
+        cycle: int | None = None,
+        *,
+        step: int | None = None,
+        time: float | None = None,
     ) -> dict[str, float]:
         """No value `x` that is read of the field at that step is off by more than the larger of
         "absolute" and "relative" times `abs(x)`. The field "points" is the mesh's points."""
         if not isinstance(field, str):
             raise TypeError(f"give the name of one field, not {field!r}")
+        listed = self._listing.find(cycle, step, time)
+        names = [] if field == _POINTS else [field]
 
-        def from_history(listed: ListedStep, _: list[str] | None) -> dict[str, float]:
+        def from_history() -> dict[str, float]:
             return dict(self._reader.ask("history_bound", step=listed.step, field=field))
 
-        def from_key_step(listed: ListedStep, names: list[str] | None) -> dict[str, float]:
-            if names:
-                self._demand_of_key_step(listed, names)
+        def from_key_step() -> dict[str, float]:
+            # The outline fails unless the step has the field.
+            lend(self._reader, str(listed.file), Selection(names, share=None), LentStep.levels)
             return {"absolute": 0.0, "relative": 0.0}
 
-        names = [] if field == _POINTS else [field]
-        return self._from_either(cycle, step, names, from_history, from_key_step)
+        return self._from_either(listed, names, from_history, from_key_step)
 
     def _from_either(
         self,
-        cycle: int | None,
-        step: int | None,
-        fields: Fields,
-        from_history: Callable[[ListedStep, list[str] | None], Result],
-        from_key_step: Callable[[ListedStep, list[str] | None], Result],
+        listed: ListedStep,
+        fields: list[str] | None,
+        from_history: Callable[[], Result],
+        from_key_step: Callable[[], Result],
     ) -> Result:
-        listed = self._listing.find(cycle, step)
-        names = None if fields is None else [fields] if isinstance(fields, str) else list(fields)
         if listed.file is None:
-            return from_history(listed, names)
+            return from_history()
         if listed.is_in_history:
             try:
-                if self._history_fields(listed).issuperset(names or ()):
-                    return from_history(listed, names)
+                if self._history_fields(listed).issuperset(fields or ()):
+                    return from_history()
             except ReadError as error:
                 warnings.warn(f"{error}; its key step is read instead", stacklevel=3)
-        return from_key_step(listed, names)
+        try:
+            return from_key_step()
+        except (ReadError, OSError) as error:
+            raise ReadError(f"step {listed.step} (cycle {listed.cycle}): {error}") from None
 
     def _history_fields(self, listed: ListedStep) -> set[str]:
         return set(self._reader.ask("history_fields", step=listed.step))
-
-    def _history_as_vtk(
-        self,
-        listed: ListedStep,
-        fields: list[str] | None,
-        rank: int = 0,
-        ranks: int = 1,
-        may_be_amr: bool = True,
-        states_bounds: bool = True,
-    ) -> Vtk:
-        from .vtk_objects import vtk_object
-
-        share = {"reader": rank, "readers": ranks}
-        with self._reader.borrow(
-            "history_step",
-            step=listed.step,
-            fields=fields,
-            share=share,
-            may_be_amr=may_be_amr,
-            states_bounds=states_bounds,
-        ) as answer:
-            return vtk_object(*answer)
-
-    def _history_as_patches(self, listed: ListedStep, fields: list[str] | None) -> list[Patch]:
-        from .patches import patches_of
-
-        share = {"reader": 0, "readers": 1}
-        with self._reader.borrow(
-            "history_step",
-            step=listed.step,
-            fields=fields,
-            share=share,
-            may_be_amr=False,
-            states_bounds=False,
-        ) as answer:
-            return patches_of(*answer)
-
-    def _key_step_as_vtk(self, listed: ListedStep, fields: list[str] | None) -> Vtk:
-        from .vtk_files import UnreadableStep, array_names, read_step_file
-
-        path = self._directory / str(listed.file)
-        try:
-            if fields is None:
-                return read_step_file(path, ())
-            present = array_names(path)
-            _demand(fields, present, listed)
-            return read_step_file(path, present.difference(fields))
-        except UnreadableStep as error:
-            raise ReadError(f"step {listed.step} (cycle {listed.cycle}): {error}") from None
-
-    def _demand_of_key_step(self, listed: ListedStep, fields: list[str]) -> None:
-        try:
-            from .vtk_files import UnreadableStep, array_names
-        except ImportError:
-            self._key_step_as_patches(listed, fields)
-            return
-        try:
-            _demand(fields, array_names(self._directory / str(listed.file)), listed)
-        except UnreadableStep as error:
-            raise ReadError(f"step {listed.step} (cycle {listed.cycle}): {error}") from None
-
-    def _key_step_as_patches(self, listed: ListedStep, fields: list[str] | None) -> list[Patch]:
-        from .patches import patches_of
-
-        with self._reader.borrow("key_step", step=listed.step, fields=fields) as answer:
-            patches = patches_of(*answer)
-        if patches and fields:
-            _demand(fields, {name for patch in patches for name in patch.fields}, listed)
-        return patches
-
-
-def _demand(fields: list[str], present: set[str], listed: ListedStep) -> None:
-    for name in fields:
-        if name not in present:
-            raise ReadError(f"step {listed.step} (cycle {listed.cycle}) has no field {name!r}")

@@ -63,6 +63,15 @@ def read_step_file(path: Path, skipped: Collection[str], rank: int = 0, ranks: i
     return data
 
 
+def read_plotfile(path: Path, fields: list[str] | None) -> Vtk:
+    """With the named fields, or else all."""
+    present = array_names(path)
+    for name in fields or ():
+        if name not in present:
+            raise UnreadableStep(f"it has no field {name!r}")
+    return read_step_file(path, () if fields is None else present.difference(fields))
+
+
 def _leaves_of(data: Vtk) -> Iterator[Vtk]:
     walk = data.NewIterator()
     walk.InitTraversal()

@@ -1,60 +1,57 @@
-"""One piece of a decoded step, as the data set that VTK would read from its file."""
+"""One piece of a lent step, as the data set that VTK would read from its file."""
 
 from vtkmodules import vtkCommonCore as core
 from vtkmodules import vtkCommonDataModel as model
 
-from .library import Json, bytes_of
-from .vtk_arrays import Vtk, add_arrays, as_ids, copy_of
+from .step import Piece
+from .vtk_arrays import CELL_LISTS, Labelled, Vtk, add_arrays, as_ids
 
 
-def data_set(piece: Json, block: memoryview, in_amr: bool) -> Vtk:
-    sections = piece["sections"]
-    grid = model.vtkUniformGrid() if in_amr else getattr(model, "vtk" + piece["kind"])()
-    if "Points" in sections:
+def data_set(piece: Piece, arrays: list[Labelled], in_amr: bool) -> Vtk:
+    sections: dict[str, list[Labelled]] = {}
+    for label, array in arrays:
+        sections.setdefault(label.section, []).append((label, array))
+    grid = model.vtkUniformGrid() if in_amr else getattr(model, "vtk" + piece.kind)()
+    for _, array in sections.get("Points", []):
         grid.SetPoints(core.vtkPoints())
-        for array in sections["Points"]:
-            grid.GetPoints().SetData(copy_of(array, block))
-    if piece["kind"] == "UnstructuredGrid":
-        _set_cells(grid, _by_name(sections["Cells"]), block)
-    elif piece["kind"] == "PolyData":
-        for name in sections.keys() & {"Verts", "Lines", "Polys", "Strips"}:
-            getattr(grid, "Set" + name)(_cell_array(_by_name(sections[name]), block))
+        grid.GetPoints().SetData(array)
+    if piece.kind == "UnstructuredGrid":
+        _set_cells(grid, _by_name(sections["Cells"]))
+    elif piece.kind == "PolyData":
+        for name in sections.keys() & CELL_LISTS:
+            getattr(grid, "Set" + name)(_cell_array(_by_name(sections[name])))
     else:
-        grid.SetDimensions([count + 1 for count in piece["cells"]])
-    if piece["spacing"]:
-        grid.SetOrigin(piece["origin"])
-        grid.SetSpacing(piece["spacing"])
-    for array in sections.get("Coordinates", []):
-        getattr(grid, f"Set{array['name'].upper()}Coordinates")(copy_of(array, block))
-    for name in ("FieldData", "CellData", "PointData"):
-        if sections.get(name):
-            add_arrays(getattr(grid, "Get" + name)(), sections[name], block)
+        grid.SetDimensions([count + 1 for count in piece.cells])
+    if piece.kind == "ImageData":
+        grid.SetOrigin(piece.origin)
+        grid.SetSpacing(piece.spacing)
+    for label, array in sections.get("Coordinates", []):
+        getattr(grid, f"Set{label.name.upper()}Coordinates")(array)
+    for name in sections.keys() & {"FieldData", "CellData", "PointData"}:
+        add_arrays(getattr(grid, "Get" + name)(), sections[name])
     return grid
 
 
-def _by_name(arrays: list[Json]) -> dict[str, Json]:
-    return {array["name"]: array for array in arrays}
+def _by_name(arrays: list[Labelled]) -> dict[str, Vtk]:
+    return {label.name: array for label, array in arrays}
 
 
-def _cell_array(arrays: dict[str, Json], block: memoryview) -> Vtk:
+def _cell_array(arrays: dict[str, Vtk]) -> Vtk:
     cells = model.vtkCellArray()
-    starts = as_ids(arrays["offsets"], block, leading_zero=True)
-    cells.SetData(starts, as_ids(arrays["connectivity"], block))
+    cells.SetData(arrays["offsets"], as_ids(arrays["connectivity"]))
     return cells
 
 
-def _set_cells(grid: Vtk, arrays: dict[str, Json], block: memoryview) -> None:
-    types = copy_of(arrays["types"], block)
-    cells = _cell_array(arrays, block)
+def _set_cells(grid: Vtk, arrays: dict[str, Vtk]) -> None:
+    types, cells = arrays["types"], _cell_array(arrays)
     if "faces" not in arrays:
         grid.SetCells(types, cells)
         return
-    stream = bytes_of(arrays["faces"], block).cast("q")
-    ends = bytes_of(arrays["faceoffsets"], block).cast("q")
+    stream, ends = memoryview(arrays["faces"]), memoryview(arrays["faceoffsets"])
     if hasattr(grid, "SetPolyhedralCells"):
         grid.SetPolyhedralCells(types, cells, *_face_lists(stream, ends))
     else:
-        grid.SetCells(types, cells, _face_starts(ends), as_ids(arrays["faces"], block))
+        grid.SetCells(types, cells, _face_starts(ends), arrays["faces"])
 
 
 def _face_starts(ends: memoryview) -> Vtk:

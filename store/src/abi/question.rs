@@ -1,19 +1,22 @@
-//! What Python can ask of a run, and the answers.
+//! What Python can ask of a run, and the work on it.
 
-use crate::container::Share;
-use crate::panics::guard;
-use crate::playback::{Playback, StepInMemory};
+use super::answer::Answer;
+use super::lent_step::{Decoded, LentStep};
+use super::workers::Workers;
+use crate::container::{History, Share};
+use crate::key_step::{KeyStepMesh, Selection};
+use crate::panics::{guard, locked};
+use crate::playback::Playback;
 use crate::{ErrorKind, Result};
-use rayon::ThreadPoolBuilder;
-use serde::{Deserialize, Serialize};
+use keystep_core::mesh::Bounds;
+use serde::Deserialize;
 use std::path::PathBuf;
-
-/// They are started for each answer.
-const MOST_THREADS: usize = 16;
+use std::sync::{Mutex, OnceLock};
 
 #[derive(Deserialize)]
 #[serde(tag = "ask", rename_all = "snake_case")]
 pub enum Question {
+    /// It comes first, and once. The table has the listing's columns.
     Open {
         with_history: bool,
     },
@@ -24,106 +27,123 @@ pub enum Question {
         step: u64,
         field: String,
     },
-    HistoryStep {
-        step: u64,
-        fields: Option<Vec<String>>,
-        share: Share,
-        may_be_amr: bool,
-        states_bounds: bool,
-    },
-    KeyStep {
-        step: u64,
-        fields: Option<Vec<String>>,
-    },
+    /// The tables are its description.
+    Step(StepQuestion),
 }
 
-/// The JSON has either `value` or `error`.
-#[derive(Default)]
-pub struct Answer {
-    pub json: Vec<u8>,
-    pub bytes: Vec<u8>,
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum Source {
+    History(u64),
+    /// Its file. The run need not be open for it.
+    KeyStep(String),
 }
 
-#[derive(Serialize)]
-#[serde(rename_all = "snake_case")]
-enum Outcome<'a, T> {
-    Value(&'a T),
-    Error(&'a str),
-}
-
-impl Answer {
-    pub fn failure(message: &str) -> Self {
-        Self::of(&Outcome::<()>::Error(message))
-    }
-
-    fn value(value: &impl Serialize) -> Self {
-        Self::of(&Outcome::Value(value))
-    }
-
-    fn step(step: StepInMemory) -> Self {
-        Self { json: Self::value(&step).json, bytes: step.bytes }
-    }
-
-    fn of<T: Serialize>(outcome: &Outcome<'_, T>) -> Self {
-        Self { json: serde_json::to_vec(outcome).expect("keys are text"), bytes: Vec::new() }
-    }
+#[derive(Deserialize)]
+pub struct StepQuestion {
+    source: Source,
+    fields: Option<Vec<String>>,
+    /// Its least and greatest corner: x, y and z, or one number for each axis that the mesh spans.
+    region: Option<[Vec<f64>; 2]>,
+    greatest_level: Option<u32>,
+    /// Nothing for an outline: the place of each piece, and no arrays.
+    share: Option<Share>,
+    may_be_amr: bool,
+    states_bounds: bool,
 }
 
 pub struct Reader {
     directory: PathBuf,
-    playback: Option<Playback>,
+    playback: OnceLock<Mutex<Playback>>,
+    workers: Workers,
 }
 
 impl Reader {
     pub fn new(directory: PathBuf) -> Self {
-        Self { directory, playback: None }
+        Self { directory, playback: OnceLock::new(), workers: Workers::new() }
     }
 
-    /// No thread outlives an answer: in a process that Python has forked, work that is given to a
-    /// thread of the parent's would never be done.
-    pub fn answer(&mut self, question: Question) -> Answer {
-        let answer = guard(|| {
-            let cores = std::thread::available_parallelism().map_or(1, usize::from);
-            ThreadPoolBuilder::new()
-                .num_threads(cores.min(MOST_THREADS))
-                .build_scoped(|thread| thread.run(), |pool| pool.install(|| self.work(question)))
-                .map_err(|cause| {
-                    ErrorKind::Memory.error(format!("cannot start threads: {cause}"))
-                })?
-        });
-        answer.unwrap_or_else(|error| Answer::failure(&error.message))
+    pub fn answer(&self, question: Question, buffers: &mut [&mut [u8]]) -> Result<Answer> {
+        self.workers.run(|| guard(|| self.work(question, buffers)))
     }
 
-    fn work(&mut self, question: Question) -> Result<Answer> {
-        if let Question::Open { with_history } = question {
-            self.playback = Some(Playback::open(&self.directory, with_history)?);
-        }
-        let playback = self
-            .playback
-            .as_mut()
-            .ok_or_else(|| ErrorKind::Internal.error("the run is not open"))?;
-        Ok(match question {
-            Question::Open { .. } => {
+    fn work(&self, question: Question, buffers: &mut [&mut [u8]]) -> Result<Answer> {
+        Ok(match (question, buffers) {
+            (Question::Open { with_history }, []) => {
+                let opened = Playback::open(&self.directory, with_history)?;
+                let playback = locked(self.playback.get_or_init(|| opened.into()));
                 let listing = playback.listing();
-                Answer { bytes: listing.column_bytes(), ..Answer::value(&listing) }
+                Answer { tables: vec![listing.column_bytes()], ..Answer::value(&listing) }
             }
-            Question::HistoryFields { step } => Answer::value(&playback.history_fields(step)?),
-            Question::HistoryBound { step, field } => {
-                Answer::value(&playback.history_bound(step, &field)?)
+            (Question::HistoryFields { step }, []) => {
+                Answer::value(&self.with_history(|history| history.fields_at(step))?)
             }
-            Question::HistoryStep { step, fields, share, may_be_amr, states_bounds } => {
-                let fields = fields.as_deref();
-                Answer::step(playback.history_step(
-                    step,
-                    fields,
-                    share,
-                    may_be_amr,
-                    states_bounds,
-                )?)
+            (Question::HistoryBound { step, field }, []) => {
+                Answer::value(&self.with_history(|history| history.bound_at(step, &field))?)
             }
-            Question::KeyStep { step, fields } => {
-                Answer::step(playback.key_step(step, fields.as_deref())?)
-            }
+            (Question::Step(question), []) => self.lend(question)?,
+            _ => return Err(ErrorKind::Internal.error("a question has the wrong buffers")),
         })
     }
+
+    fn with_history<T>(&self, work: impl FnOnce(&mut History) -> Result<T>) -> Result<T> {
+        let mut playback = self.playback.get().map(locked);
+        let history = playback.as_mut().and_then(|playback| playback.history_mut());
+        work(history.ok_or_else(|| ErrorKind::NotFound.error("the run has no history"))?)
+    }
+
+    fn lend(&self, question: StepQuestion) -> Result<Answer> {
+        let StepQuestion { fields, greatest_level, share, .. } = question;
+        let no_piece = Share { reader: 0, readers: 1 << 62 };
+        let mut selection = Selection {
+            fields,
+            greatest_level,
+            region: None,
+            share: share.unwrap_or(no_piece),
+            is_without_values: false,
+        };
+        let decoded = match question.source {
+            Source::History(step) => self.with_history(|history| {
+                if question.region.is_some() || greatest_level.is_some() {
+                    return Err(ErrorKind::Config.error("the history cannot be read in part"));
+                }
+                let mut stored =
+                    history.read_share(step, selection.fields.as_deref(), selection.share)?;
+                if question.states_bounds {
+                    history.state_bounds(step, &mut stored)?;
+                }
+                Ok(Decoded::History(stored, history.config.clone().into()))
+            })?,
+            Source::KeyStep(file) => {
+                let root = &self.directory;
+                selection.region =
+                    region(question.region, || KeyStepMesh::bounds(root, &file).map(Some))?;
+                Decoded::KeyStep(KeyStepMesh::read_as_saved(root, &file, &selection)?)
+            }
+        };
+        let lent = LentStep::new(decoded, selection.region.as_ref())?;
+        let tables = lent.describe(question.may_be_amr)?.into_tables();
+        Ok(Answer { tables, step: Some(lent), ..Answer::value(&()) })
+    }
+}
+
+fn region(
+    corners: Option<[Vec<f64>; 2]>,
+    mesh: impl FnOnce() -> Result<Option<Bounds>>,
+) -> Result<Option<Bounds>> {
+    let Some([min, max]) = corners else { return Ok(None) };
+    if let (Ok(low), Ok(high)) = (min[..].try_into(), max[..].try_into()) {
+        return Ok(Some(Bounds { low, high }));
+    }
+    let Some(mesh) = mesh()?.filter(Bounds::is_finite) else { return Ok(None) };
+    let corners =
+        mesh.on_axes(&min, [f64::NEG_INFINITY; 3]).zip(mesh.on_axes(&max, [f64::INFINITY; 3]));
+    let (low, high) = corners.ok_or_else(|| {
+        ErrorKind::Config.error(format!(
+            "the region's corners have {} numbers, but the mesh has {} axes; give as many, or x, y and z",
+            min.len(),
+            mesh.axes().count()
+        ))
+    })?;
+    Ok(Some(Bounds { low, high }))
 }

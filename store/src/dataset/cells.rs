@@ -1,8 +1,6 @@
 //! The lists of cells of an unstructured grid or of polydata.
 
-use super::appended::Content;
-use super::document::{Section, SectionKind};
-use super::payload::{Payload, Selection};
+use super::{Boxes, Content, Payload, Section, SectionKind};
 use keystep_core::mesh::{CellBox, CellList, Kind, MeshError, PieceView, Scalar, Topology};
 use keystep_core::mesh::{TryGrow, try_collect};
 use std::rc::Rc;
@@ -14,7 +12,7 @@ const POLYDATA_LISTS: [SectionKind; 4] =
 /// The sections that list the kept cells.
 pub(super) fn sections<'a>(
     piece: PieceView<'a>,
-    kept: &Selection,
+    kept: &Boxes,
 ) -> Result<Vec<Section<'a>>, MeshError> {
     let topology = Rc::new(Topology::of(piece)?);
     if piece.kind() == Kind::Unstructured {
@@ -37,7 +35,7 @@ pub(super) fn sections<'a>(
 #[derive(Clone)]
 struct KeptCells<'a> {
     topology: Rc<Topology<'a>>,
-    runs: Selection,
+    runs: Boxes,
 }
 
 impl<'a> KeptCells<'a> {

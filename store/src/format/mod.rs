@@ -15,7 +15,7 @@ mod saved;
 pub use levels::{Levels, whole};
 pub use out::Out;
 pub use part::{Footprint, OwnLayout, Part, PartPiece, steps_of};
-pub use saved::{SavedArray, SavedPiece, SavedStep};
+pub use saved::{Detail, Labels, SavedArray, SavedPiece, SavedStep, Wanted};
 
 use crate::config::Config;
 use crate::{ErrorKind, Result};

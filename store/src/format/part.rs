@@ -3,6 +3,7 @@
 use crate::Result;
 use crate::config::Config;
 use keystep_core::mesh::{Bounds, CellBox, Field, Layout, Mesh, Outline, PieceView, Role, TryGrow};
+use keystep_core::mesh::{Geometry, Piece};
 use serde::{Deserialize, Serialize};
 use std::array::from_fn;
 use std::ops::Range;
@@ -59,6 +60,14 @@ impl OwnLayout {
         Ok(own)
     }
 
+    /// The same for a mesh that has been cut to a region. A coarse cell at its edge reaches beyond
+    /// the finer ones that cover it there, and stays hidden all the same.
+    pub fn within(mesh: &Mesh<'_>, layout: &Layout, region: Option<&Bounds>) -> Result<Self> {
+        let mut own = Self::default();
+        own.fill_within(mesh, layout, region)?;
+        Ok(own)
+    }
+
     /// What it would take, in bytes.
     pub fn size(mesh: &Mesh<'_>, layout: &Layout) -> usize {
         let of_pieces = layout.own.iter().enumerate().map(|(nth, own)| {
@@ -70,6 +79,15 @@ impl OwnLayout {
     }
 
     pub fn fill(&mut self, mesh: &Mesh<'_>, layout: &Layout) -> Result<()> {
+        self.fill_within(mesh, layout, None)
+    }
+
+    fn fill_within(
+        &mut self,
+        mesh: &Mesh<'_>,
+        layout: &Layout,
+        region: Option<&Bounds>,
+    ) -> Result<()> {
         self.bounds = layout.bounds;
         self.first_number = layout.first_own;
         self.empty_blocks.clear();
@@ -81,7 +99,12 @@ impl OwnLayout {
         for (nth, own) in layout.own.iter().enumerate() {
             let from_interior = |at: [usize; 3]| from_fn(|axis| at[axis] - own.interior.low[axis]);
             let first_leaf = self.leaves.len();
-            for CellBox { low, high } in layout.leaves(nth).iter().map(CellBox::touched_by) {
+            let is_asked_for = |leaf: &&Bounds| {
+                region.is_none_or(|region| is_in(region, &mesh.piece(own.index), leaf))
+            };
+            for CellBox { low, high } in
+                layout.leaves(nth).iter().filter(is_asked_for).map(CellBox::touched_by)
+            {
                 self.leaves
                     .try_push(CellBox { low: from_interior(low), high: from_interior(high) })?;
             }
@@ -97,6 +120,23 @@ impl OwnLayout {
         }
         Ok(())
     }
+}
+
+/// `part` is in the cell coordinates of the piece, and is taken for one cell.
+fn is_in(region: &Bounds, piece: &Piece, part: &Bounds) -> bool {
+    let Geometry::Uniform { origin, spacing, level } = piece.geometry else { return true };
+    let corner = |axis: usize| {
+        if piece.cells[axis] > 0 {
+            origin[axis] + part.low[axis] * spacing[axis]
+        } else {
+            origin[axis]
+        }
+    };
+    let spacing = from_fn(|axis| part.length(axis) * spacing[axis]);
+    let geometry = Geometry::Uniform { origin: from_fn(corner), spacing, level };
+    Piece { geometry, cells: piece.cells.map(|count| count.min(1)), ghost_layers: 0 }
+        .cells_in(region)
+        .is_some()
 }
 
 fn empty_blocks<'m>(mesh: &'m Mesh<'_>, layout: &'m Layout) -> impl Iterator<Item = &'m str> {

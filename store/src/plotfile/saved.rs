@@ -1,8 +1,9 @@
 //! Reads back a plotfile that `headers` and `data` have written. It is no reader of other codes' ones.
 
 use super::data::{DOUBLE, SINGLE};
+use super::units::{self, Units};
 use super::{Plotfile, headers, variables};
-use crate::format::{Format, SavedArray, SavedPiece, SavedStep};
+use crate::format::{Detail, Format, Labels, SavedArray, SavedPiece, SavedStep, Wanted};
 use crate::memory::try_filled;
 use crate::{ErrorKind, Result, disk};
 use keystep_core::mesh::{CellBox, Geometry, Level, Piece, Role, Scalar};
@@ -17,6 +18,7 @@ use std::str::FromStr;
 pub(super) struct SavedPlotfile {
     variables: Vec<String>,
     patches: Vec<SavedPatch>,
+    units: Units,
 }
 
 struct SavedPatch {
@@ -42,7 +44,7 @@ impl SavedPlotfile {
             patches
                 .extend(parse(&folder.join(name), |text| read_level(text, &main, level, folder))?);
         }
-        Ok(Self { variables: main.variables, patches })
+        Ok(Self { variables: main.variables, patches, units: units::read(folder)? })
     }
 }
 
@@ -55,21 +57,42 @@ impl SavedStep for SavedPlotfile {
         Ok(self.variables.iter().map(|name| variables::field_of(name).into()).collect())
     }
 
-    fn piece(&self, index: usize, field: &str, with_values: bool) -> Result<SavedPiece> {
+    fn field_data(&self) -> Result<Vec<SavedArray>> {
+        let Units { length_units, time_units, .. } = &self.units;
+        let texts = [("length_units", length_units), ("time_units", time_units)].into_iter();
+        Ok(texts
+            .filter_map(|(name, text)| Some(SavedArray::of_text(name, text.as_ref()?)))
+            .collect())
+    }
+
+    fn read(&self, index: usize, Wanted { fields, detail }: Wanted<'_>) -> Result<SavedPiece> {
         let patch = &self.patches[index];
-        let mut arrays = Vec::new();
-        if let Some(places) = variables::places_of(field, &self.variables) {
+        let with_values = detail == Detail::Values;
+        let mut arrays = if with_values { self.field_data()? } else { Vec::new() };
+        let names = fields
+            .map_or_else(|| self.field_names(), |names| Ok(names.iter().cloned().collect()))?;
+        for name in names {
+            let Some(places) = variables::places_of(&name, &self.variables) else { continue };
             let (mut file, scalar) = disk::attempt("read", &patch.file, || patch.open())?;
             let shape = if with_values { patch.piece.cell_shape() } else { [0; 3] };
             let components = places.len();
+            let units = self.units.variables.get(&self.variables[places.start]).cloned();
             let size = shape.into_iter().fold(scalar.size(), usize::saturating_mul);
             let mut bytes = try_filled(size.saturating_mul(components), 0, "a key step's patch")?;
             if with_values {
                 let read = read_interleaved(&mut file, scalar, places, &mut bytes);
                 read.map_err(crate::Error::cannot("read", &patch.file))?;
             }
-            let name = field.into();
-            arrays.push(SavedArray { name, role: Role::Cell, scalar, components, shape, bytes });
+            let labels = Labels { units, ..Labels::default() };
+            arrays.push(SavedArray {
+                name,
+                role: Role::Cell,
+                scalar,
+                components,
+                shape,
+                bytes,
+                labels,
+            });
         }
         Ok(SavedPiece { piece: patch.piece, arrays })
     }

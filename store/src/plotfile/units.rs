@@ -1,11 +1,27 @@
 //! A plotfile has no place for units, so they lie in a JSON file inside its folder.
 
 use super::variables::Variables;
-use crate::Result;
 use crate::format::Sink;
+use crate::{ErrorKind, Result, disk};
+use serde::Deserialize;
+use std::collections::BTreeMap;
 use std::io::Write;
+use std::path::Path;
 
 pub(super) const FILE: &str = "units.json";
+
+#[derive(Default, Deserialize)]
+pub(super) struct Units {
+    pub variables: BTreeMap<String, String>,
+    pub length_units: Option<String>,
+    pub time_units: Option<String>,
+}
+
+pub(super) fn read(folder: &Path) -> Result<Units> {
+    let path = folder.join(FILE);
+    let Some(bytes) = disk::read(&path)? else { return Ok(Units::default()) };
+    serde_json::from_slice(&bytes).map_err(|cause| ErrorKind::Format.cannot("read", &path, cause))
+}
 
 /// Writes nothing if there are none.
 pub(super) fn write(folder: &str, variables: &Variables, sink: &mut Sink<'_>) -> Result<()> {

@@ -5,15 +5,13 @@
 //! cannot spare. So it gives the elements that describe the arrays, and the bytes go out here.
 
 use crate::config::Compressor;
+use crate::dataset::Content;
 use crate::format::Out;
 use std::io;
 use vtkio::xml;
 
 /// What is compressed at a time.
 const BLOCK: usize = 1 << 16;
-
-/// Hands an array's bytes to its argument, in runs of any length.
-pub(super) type Content<'a> = Box<dyn Fn(&mut dyn FnMut(&[u8])) + 'a>;
 
 pub(super) struct Encoder {
     compressor: Compressor,
@@ -104,13 +102,6 @@ impl Encoder {
         out.put(&self.packed[..size])?;
         Ok(size as u64)
     }
-}
-
-/// The size of the array that `stored` starts with, if that is less than a block.
-pub(super) fn size_of_small(stored: &[u8], compressor: xml::Compressor) -> Option<usize> {
-    let word = if compressor.is_none() { 0 } else { 2 };
-    let size = u64::from_le_bytes(*stored.as_chunks().0.get(word)?);
-    (size < BLOCK as u64).then_some(size as usize)
 }
 
 /// The size that the array which `stored` starts with claims to have.

@@ -1,12 +1,11 @@
 //! Adjacent patches as one image, whose rows are streamed from where each patch has them.
 
-use super::appended::Content;
-use super::document::{Document, Section, SectionKind};
+use super::document::Document;
 use super::listing::Listed;
-use super::payload::{Payload, interleave};
-use super::piece::{self, moved};
+use super::piece;
 use crate::Result;
 use crate::config::Config;
+use crate::dataset::{Content, Payload, Section, SectionKind, blanking, interleave, moved};
 use crate::format::{Footprint, PartPiece};
 use keystep_core::mesh::{CellBox, Field, Joined, Role, TryGrow};
 
@@ -83,7 +82,7 @@ impl<'a> Group<'a> {
         };
         let point_data = self.payloads(joined, Role::Point, earliest.view.points_of(joined.cells));
         let mut cell_data = self.payloads(joined, Role::Cell, joined.cells);
-        cell_data.extend(piece::blanking(joined.cells, placed)?);
+        cell_data.extend(blanking(joined.cells, placed)?);
         let sections = vec![
             Section { kind: SectionKind::PointData, count: None, arrays: point_data },
             Section { kind: SectionKind::CellData, count: None, arrays: cell_data },

@@ -1,11 +1,11 @@
 //! What the files that list a step's pieces are made from: of one rank, or of all.
 
 use super::document::{Contents, Document, Element};
-use super::payload::{OwnedPayload, Payload};
+use super::payload::OwnedPayload;
 use super::piece::file_name;
-use super::units;
 use crate::Result;
 use crate::config::Config;
+use crate::dataset::{Payload, UnitLabels};
 use crate::format::{Footprint, Part, PartPiece};
 use keystep_core::mesh::{Level, TryGrow};
 use serde::{Deserialize, Serialize};
@@ -41,7 +41,7 @@ impl Listed {
 impl Listing {
     /// With what belongs to no piece.
     pub fn of_whole_mesh(part: Part<'_>, config: &Config) -> Result<Self> {
-        let field_data = units::field_data(part.mesh.own_fields(), config);
+        let field_data = UnitLabels::of(config).field_data(part.mesh.own_fields());
         Ok(Self {
             pieces: Vec::new(),
             empty_blocks: part.layout.empty_blocks.clone(),

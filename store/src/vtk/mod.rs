@@ -2,28 +2,19 @@
 //!
 //! A rank's patches of one `likeness` are `joined` into larger ones, and its `listing` tells rank 0
 //! of its files. `piece`, `joined`, `blocks` and `amr` each build a `document`: a tree of elements
-//! whose leaves are `payload`s, with their `units`. Writing it streams those through `appended`.
-//!
-//! For Python, a step can also be `in_memory`: made from a mesh, or `read_back` from its files.
+//! whose leaves are the `payload`s of a [`crate::dataset`]. Writing it streams those through `appended`.
 
 mod amr;
 mod appended;
 mod blocks;
-mod cells;
 mod document;
-mod in_memory;
 mod joined;
 mod likeness;
 mod listing;
 mod payload;
 mod piece;
 mod piece_file;
-mod read_back;
 mod saved;
-mod units;
-
-pub use in_memory::StepInMemory;
-pub use read_back::read_images;
 
 use crate::Result;
 use crate::format::{

@@ -3,9 +3,11 @@
 //! vtkio's types would round the origin and the spacing, and lack polyhedra and large offsets.
 
 use super::appended;
+use super::payload::UNITS_KEY;
+use crate::format::Labels;
 use crate::memory::try_filled;
 use crate::{Error, ErrorKind, Result, disk};
-use keystep_core::mesh::Scalar;
+use keystep_core::mesh::{Scalar, Traits, TryGrow};
 use quick_xml::events::{BytesStart, Event};
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -14,6 +16,11 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use vtkio::xml::Compressor;
 
+/// The attribute that stands for the text in an information key.
+const TEXT: &str = "$text";
+const MOST_COMPONENTS: usize = 1 << 16;
+
+pub(super) type Attributes = BTreeMap<String, String>;
 /// What is wrong with a file.
 pub(super) type Parsed<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
@@ -26,10 +33,8 @@ pub(super) struct PieceFile {
 #[derive(Default)]
 struct Head {
     /// Those of the root, the data set and the piece together.
-    attributes: BTreeMap<String, String>,
+    attributes: Attributes,
     arrays: Vec<ListedArray>,
-    /// Where each array starts in the appended data, those of strings too.
-    offsets: Vec<u64>,
     /// Where the appended data start in the file.
     length: u64,
 }
@@ -40,6 +45,7 @@ pub(super) struct ListedArray {
     pub name: String,
     pub scalar: Scalar,
     pub components: usize,
+    pub labels: Labels,
     offset: u64,
 }
 
@@ -71,9 +77,10 @@ impl PieceFile {
 
     pub fn read(&self, array: &ListedArray) -> Result<Vec<u8>> {
         let damaged = || self.damaged(format!("its array {:?} is damaged", array.name));
-        let Head { offsets, length: start, .. } = &self.head;
+        let Head { arrays, length: start, .. } = &self.head;
         let file_length = disk::attempt("read", &self.path, || self.file.metadata())?.len();
-        let next = offsets.iter().copied().filter(|&other| other > array.offset).min();
+        let next =
+            arrays.iter().map(|other| other.offset).filter(|&other| other > array.offset).min();
         let end = next.unwrap_or(u64::MAX).min(file_length.saturating_sub(*start));
         let length = end.checked_sub(array.offset).ok_or_else(damaged)?;
         let mut stored = try_filled(length as usize, 0, "an array of a key step")?;
@@ -85,8 +92,13 @@ impl PieceFile {
             Some("vtkZLibDataCompressor") => Compressor::ZLib,
             _ => Compressor::None,
         };
-        let mut bytes = Vec::new();
         let size = appended::claimed_size(&stored, compressor).ok_or_else(damaged)?;
+        // Neither compressor packs more tightly.
+        if size / 2048 > stored.len() {
+            return Err(damaged());
+        }
+        let mut bytes = Vec::new();
+        bytes.make_room(size)?;
         appended::decode(&stored, compressor, size, &mut bytes).ok_or_else(damaged)?;
         Ok(bytes)
     }
@@ -97,14 +109,15 @@ pub(super) fn open(path: &Path) -> Result<File> {
     disk::open(path)?.ok_or_else(missing)
 }
 
-/// Hands over each element before the appended data, with its attributes. Returns where those
-/// data start.
+/// Hands over each element before the appended data, with the number of those around it, and its
+/// attributes. Returns where those data start.
 pub(super) fn for_each_element(
     file: &File,
-    mut take: impl FnMut(&str, BTreeMap<String, String>) -> Parsed<()>,
+    mut take: impl FnMut(&str, usize, Attributes) -> Parsed<()>,
 ) -> Parsed<u64> {
     let mut reader = quick_xml::Reader::from_reader(BufReader::new(file));
     let mut buffer = Vec::new();
+    let mut depth = 0;
     loop {
         buffer.clear();
         match reader.read_event_into(&mut buffer)? {
@@ -112,19 +125,32 @@ pub(super) fn for_each_element(
                 let before_data = reader.get_mut().skip_until(b'_')?;
                 return Ok(reader.buffer_position() + before_data as u64);
             }
-            Event::Start(element) | Event::Empty(element) => {
-                take(str::from_utf8(element.name().as_ref())?, attributes_of(&element)?)?;
+            Event::Start(element) if element.name().as_ref() == b"InformationKey" => {
+                let mut attributes = attributes_of(&element)?;
+                if let Event::Text(text) = reader.read_event_into(&mut buffer)? {
+                    attributes.insert(TEXT.into(), text.unescape()?.into());
+                    take("InformationKey", depth, attributes)?;
+                    depth += 1;
+                }
+            }
+            Event::Start(element) => {
+                take(str::from_utf8(element.name().as_ref())?, depth, attributes_of(&element)?)?;
+                depth += 1;
+            }
+            Event::Empty(element) => {
+                take(str::from_utf8(element.name().as_ref())?, depth, attributes_of(&element)?)?;
             }
             Event::End(element) if element.name().as_ref() == b"VTKFile" => {
                 return Ok(reader.buffer_position());
             }
+            Event::End(_) => depth = depth.saturating_sub(1),
             Event::Eof => return Err("it is cut short".into()),
             _ => {}
         }
     }
 }
 
-fn attributes_of(element: &BytesStart<'_>) -> Parsed<BTreeMap<String, String>> {
+fn attributes_of(element: &BytesStart<'_>) -> Parsed<Attributes> {
     let mut attributes = BTreeMap::new();
     for attribute in element.attributes() {
         let attribute = attribute?;
@@ -137,24 +163,20 @@ fn attributes_of(element: &BytesStart<'_>) -> Parsed<BTreeMap<String, String>> {
 fn read_head(file: &File) -> Parsed<Head> {
     let mut head = Head::default();
     let mut section = String::new();
-    let length = for_each_element(file, |element, mut attributes| {
+    let mut roles = BTreeMap::new();
+    let length = for_each_element(file, |element, _, mut attributes| {
         match element {
-            "DataArray" | "Array" => {
-                let offset = attributes.get("offset").ok_or("an array has no offset")?.parse()?;
-                head.offsets.push(offset);
-                let Some(scalar) = attributes.get("type").and_then(|name| scalar_named(name))
-                else {
-                    return Ok(());
-                };
-                let components =
-                    attributes.get("NumberOfComponents").map_or(Ok(1), |n| n.parse())?;
-                let name = attributes.remove("Name").unwrap_or_default();
-                let section = section.clone();
-                head.arrays.push(ListedArray { section, name, scalar, components, offset });
+            "DataArray" | "Array" => head.arrays.push(listed_array(&section, &roles, attributes)?),
+            "InformationKey" => {
+                if let Some(array) = head.arrays.last_mut()
+                    && attributes.get("name").is_some_and(|name| name == UNITS_KEY)
+                {
+                    array.labels.units = attributes.remove(TEXT);
+                }
             }
-            "InformationKey" => {}
             _ => {
                 section = element.into();
+                roles = attributes.clone();
                 head.attributes.append(&mut attributes);
             }
         }
@@ -163,7 +185,38 @@ fn read_head(file: &File) -> Parsed<Head> {
     Ok(Head { length, ..head })
 }
 
-/// Nothing for strings.
+/// `roles` are its section's attributes, which name the array that has each.
+fn listed_array(
+    section: &str,
+    roles: &Attributes,
+    mut attributes: Attributes,
+) -> Parsed<ListedArray> {
+    let name = attributes.remove("Name").unwrap_or_default();
+    let offset = attributes.get("offset").ok_or("an array has no offset")?.parse()?;
+    let mut components = attributes.get("NumberOfComponents").map_or(Ok(1), |n| n.parse())?;
+    if !(1..=MOST_COMPONENTS).contains(&components) {
+        return Err(format!("an array has {components} components").into());
+    }
+    let mut labels = Labels { is_id: attributes.contains_key("IdType"), ..Labels::default() };
+    for (bit, role) in Traits::ATTRIBUTES.into_iter().enumerate() {
+        labels.attributes |= u16::from(roles.get(role) == Some(&name)) << bit;
+    }
+    if attributes.keys().any(|key| key.starts_with("ComponentName")) {
+        for component in 0..components {
+            labels.component_names.extend(attributes.remove(&format!("ComponentName{component}")));
+            labels.component_names.push('\0');
+        }
+    }
+    let scalar = match attributes.get("type").map_or("", String::as_str) {
+        "String" => {
+            labels.strings_a_tuple = std::mem::replace(&mut components, 1);
+            Scalar::U8
+        }
+        other => scalar_named(other).ok_or_else(|| format!("{other:?} is no type of array"))?,
+    };
+    Ok(ListedArray { section: section.into(), name, scalar, components, labels, offset })
+}
+
 fn scalar_named(name: &str) -> Option<Scalar> {
     Some(match name {
         "Int8" => Scalar::I8,

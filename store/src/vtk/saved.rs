@@ -1,9 +1,9 @@
 //! Makes pieces of a mesh of the VTK files of a key step.
 
 use super::Vtk;
-use super::piece::GHOSTS;
-use super::piece_file::{self, ListedArray, PieceFile};
-use crate::format::{Format, SavedArray, SavedPiece, SavedStep};
+use super::piece_file::{self, Attributes, ListedArray, Parsed, PieceFile};
+use crate::dataset::GHOSTS;
+use crate::format::{Detail, Format, SavedArray, SavedPiece, SavedStep, Wanted};
 use crate::{ErrorKind, Result};
 use keystep_core::mesh::{Array, Geometry, Kind, Level, Piece, Role, Scalar, TryGrow};
 use std::array::from_fn;
@@ -14,53 +14,123 @@ const DATA_SECTIONS: [(&str, Role, Role); 2] =
     [("CellData", Role::Cell, Role::CellFlags), ("PointData", Role::Point, Role::PointFlags)];
 const POLYDATA_LISTS: [&str; 4] = ["Verts", "Lines", "Polys", "Strips"];
 
-/// Those of the pieces. What a finer piece covers is blanked in them, so they need no levels.
-pub(super) struct SavedFiles(Vec<PathBuf>);
+pub(super) struct SavedFiles {
+    list: PathBuf,
+    pieces: Vec<ListedPiece>,
+    blocks: Vec<String>,
+}
+
+struct ListedPiece {
+    file: String,
+    path: String,
+    /// Only a `.vthb` file gives one. What a finer piece covers is blanked in any case.
+    level: Level,
+}
+
+/// Where in a list's tree its reading stands.
+struct Walk {
+    /// The path of each block around, and whether that is a list of partitions.
+    parents: Vec<(String, bool)>,
+    level: Level,
+}
 
 impl SavedFiles {
     /// `list` is the step's `.vthb` or `.vtm` file.
     pub fn open(list: &Path) -> Result<Self> {
-        let mut files = Vec::new();
-        let listed = piece_file::for_each_element(&piece_file::open(list)?, |_, attributes| {
-            match attributes.get("file") {
-                Some(file) if Vtk.makes(file) => files.push(list.with_file_name(file)),
-                Some(file) => return Err(format!("{file:?} is no file of a saved step").into()),
-                None => {}
-            }
-            Ok(())
-        });
+        let mut files = Self { list: list.into(), pieces: Vec::new(), blocks: Vec::new() };
+        let mut walk = Walk { parents: Vec::new(), level: Level::Unknown };
+        let listed =
+            piece_file::for_each_element(&piece_file::open(list)?, |element, depth, attributes| {
+                if !matches!(element, "Block" | "Piece" | "DataSet") {
+                    return Ok(());
+                }
+                // The file's root and the data set are around all.
+                walk.parents.truncate(depth.saturating_sub(2));
+                files.add(element, attributes, &mut walk)
+            });
         listed.map_err(|why| ErrorKind::Format.cannot("read", list, why))?;
-        Ok(Self(files))
+        Ok(files)
+    }
+
+    fn add(&mut self, element: &str, mut attributes: Attributes, walk: &mut Walk) -> Parsed<()> {
+        if let Some(level) = attributes.get("level") {
+            walk.level = Level::Given(level.parse()?);
+        }
+        let mut path = String::new();
+        if walk.level == Level::Unknown {
+            let (parent, is_partition) = walk.parents.last().cloned().unwrap_or_default();
+            path = parent;
+            if !is_partition {
+                let index: u32 = attributes.get("index").ok_or("a block has no index")?.parse()?;
+                let name = attributes.get("name").map_or("", String::as_str);
+                path += &format!("{index} {name}\0{}", if element == "Piece" { "\0" } else { "" });
+                self.blocks.try_push(path.clone())?;
+            }
+            walk.parents.push((path.clone(), element == "Piece"));
+        }
+        match attributes.remove("file") {
+            Some(file) if Vtk.makes(&file) => {
+                Ok(self.pieces.try_push(ListedPiece { file, path, level: walk.level })?)
+            }
+            Some(file) => Err(format!("{file:?} is no file of a saved step").into()),
+            None => Ok(()),
+        }
+    }
+
+    fn open_piece(&self, index: usize) -> Result<PieceFile> {
+        PieceFile::open(&self.list.with_file_name(&self.pieces[index].file))
     }
 }
 
 impl SavedStep for SavedFiles {
     fn piece_count(&self) -> usize {
-        self.0.len()
+        self.pieces.len()
+    }
+
+    fn path(&self, index: usize) -> &str {
+        &self.pieces[index].path
+    }
+
+    fn blocks(&self) -> &[String] {
+        &self.blocks
     }
 
     fn field_names(&self) -> Result<BTreeSet<String>> {
         let mut names = BTreeSet::new();
-        for path in &self.0 {
-            let file = PieceFile::open(path)?;
+        for index in 0..self.pieces.len() {
+            let file = self.open_piece(index)?;
             let arrays = DATA_SECTIONS.iter().flat_map(|(section, ..)| file.arrays_in(section));
-            names.extend(arrays.map(|array| array.name.clone()).filter(|name| name != GHOSTS));
+            let numbers =
+                arrays.filter(|array| array.name != GHOSTS && !array.labels.traits().is_text());
+            names.extend(numbers.map(|array| array.name.clone()));
         }
         Ok(names)
     }
 
-    fn piece(&self, index: usize, field: &str, with_values: bool) -> Result<SavedPiece> {
-        let file = PieceFile::open(&self.0[index])?;
-        let piece = piece_of(&file)?;
+    fn field_data(&self) -> Result<Vec<SavedArray>> {
+        let piece = Piece { geometry: Geometry::Structured, cells: [0; 3], ghost_layers: 0 };
+        PieceReader { file: &PieceFile::open(&self.list)?, piece }.field_data()
+    }
+
+    fn read(&self, index: usize, Wanted { fields, detail }: Wanted<'_>) -> Result<SavedPiece> {
+        let file = self.open_piece(index)?;
+        let piece = piece_of(&file, self.pieces[index].level)?;
         let reader = PieceReader { file: &file, piece };
-        let mut arrays = reader.geometry()?;
+        let has_geometry = detail >= Detail::Geometry;
+        let mut arrays = if has_geometry { reader.geometry()? } else { Vec::new() };
+        if detail == Detail::Values {
+            arrays.extend(reader.field_data()?);
+        }
         for (section, of_data, of_flags) in DATA_SECTIONS {
             for array in file.arrays_in(section) {
+                let is_named = fields.is_none_or(|fields| fields.contains(&array.name));
                 if array.name == GHOSTS {
-                    arrays.push(reader.read(array, of_flags)?);
-                } else if array.name == field && with_values {
+                    arrays.extend(has_geometry.then(|| reader.read(array, of_flags)).transpose()?);
+                } else if (is_named && detail == Detail::Values)
+                    || (has_geometry && array.labels.traits().shapes_cells())
+                {
                     arrays.push(reader.read(array, of_data)?);
-                } else if array.name == field {
+                } else if is_named {
                     arrays.push(without_values(array, of_data));
                 }
             }
@@ -69,7 +139,7 @@ impl SavedStep for SavedFiles {
     }
 }
 
-fn piece_of(file: &PieceFile) -> Result<Piece> {
+fn piece_of(file: &PieceFile, level: Level) -> Result<Piece> {
     let count = |name: &str| -> Result<usize> {
         let name = format!("NumberOf{name}");
         Ok(if file.attribute(&name).is_some() { file.numbers::<_, 1>(&name)?[0] } else { 0 })
@@ -81,7 +151,7 @@ fn piece_of(file: &PieceFile) -> Result<Piece> {
     let (geometry, cells) = match file.attribute("type").unwrap_or_default() {
         "ImageData" => {
             let [origin, spacing] = [file.numbers("Origin")?, file.numbers("Spacing")?];
-            (Geometry::Uniform { origin, spacing, level: Level::Unknown }, extent()?)
+            (Geometry::Uniform { origin, spacing, level }, extent()?)
         }
         "RectilinearGrid" => (Geometry::Rectilinear, extent()?),
         "StructuredGrid" => (Geometry::Structured, extent()?),
@@ -101,9 +171,9 @@ fn piece_of(file: &PieceFile) -> Result<Piece> {
 }
 
 fn without_values(array: &ListedArray, role: Role) -> SavedArray {
-    let name = if role.is_data() { array.name.clone() } else { String::new() };
+    let (name, labels) = (array.name.clone(), array.labels.clone());
     let ListedArray { scalar, components, .. } = *array;
-    SavedArray { name, role, scalar, components, shape: [0; 3], bytes: Vec::new() }
+    SavedArray { name, role, scalar, components, shape: [0; 3], bytes: Vec::new(), labels }
 }
 
 struct PieceReader<'f> {
@@ -112,6 +182,10 @@ struct PieceReader<'f> {
 }
 
 impl PieceReader<'_> {
+    fn field_data(&self) -> Result<Vec<SavedArray>> {
+        self.file.arrays_in("FieldData").map(|array| self.read(array, Role::Whole)).collect()
+    }
+
     fn geometry(&self) -> Result<Vec<SavedArray>> {
         let mut arrays = Vec::new();
         for (axis, faces) in self.file.arrays_in("Coordinates").take(3).enumerate() {
@@ -165,9 +239,22 @@ impl PieceReader<'_> {
     /// Gives an array the shape that its role demands, if it has as many values.
     fn shaped(&self, array: SavedArray) -> Result<SavedArray> {
         let tuple = array.components.saturating_mul(array.scalar.size());
-        let any_length = [array.bytes.len() / tuple.max(1), 1, 1];
-        let shape = self.piece.shape_of(array.role).unwrap_or(any_length);
-        if tuple == 0 || shape.into_iter().fold(tuple, usize::saturating_mul) != array.bytes.len() {
+        let any_length = [array.bytes.len() / tuple, 1, 1];
+        let demanded = self.piece.shape_of(array.role);
+        let times =
+            |shape: [usize; 3], each: usize| shape.into_iter().fold(each, usize::saturating_mul);
+        let (shape, fits) = match (array.labels.strings_a_tuple, demanded) {
+            (0, _) => {
+                let shape = demanded.unwrap_or(any_length);
+                (shape, times(shape, tuple) == array.bytes.len())
+            }
+            (_, None) => (any_length, true),
+            (strings, Some(shape)) => (
+                any_length,
+                times(shape, strings) == array.bytes.iter().filter(|&&byte| byte == 0).count(),
+            ),
+        };
+        if !fits {
             return Err(self.file.damaged("one of its arrays does not fit its piece"));
         }
         Ok(SavedArray { shape, ..array })

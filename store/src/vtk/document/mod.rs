@@ -7,11 +7,10 @@ mod element;
 mod sections;
 
 pub(super) use element::{Base, Element};
-pub(super) use sections::{Section, SectionKind};
 
 use super::appended::Encoder;
-use super::payload::Payload;
 use crate::config::Compressor;
+use crate::dataset::{Payload, Section};
 use crate::format::Out;
 use keystep_core::mesh::check_room;
 use sections::Offsets;

@@ -1,8 +1,8 @@
 //! A piece's arrays as vtkio's `Piece`. A section that vtkio's types cannot hold whole is written
 //! beside those that they can, with the additions that it needs.
 
-use super::super::payload::Payload;
 use super::element::{Base, Element};
+use crate::dataset::{Payload, Section, SectionKind};
 use serde::de::DeserializeOwned;
 use serde::de::value::MapDeserializer;
 use vtkio::xml;
@@ -10,21 +10,9 @@ use vtkio::xml;
 /// Where each array starts in the appended data, in the order in which they are described.
 pub type Offsets<'o> = &'o mut dyn Iterator<Item = u64>;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum SectionKind {
-    PointData,
-    CellData,
-    Points,
-    Coordinates,
-    Cells,
-    Verts,
-    Lines,
-    Polys,
-    Strips,
-}
-
 impl SectionKind {
-    pub fn name(self) -> &'static str {
+    /// That of its element.
+    fn name(self) -> &'static str {
         match self {
             Self::PointData => "PointData",
             Self::CellData => "CellData",
@@ -37,14 +25,6 @@ impl SectionKind {
             Self::Strips => "Strips",
         }
     }
-}
-
-/// One child of a piece's element.
-pub struct Section<'a> {
-    pub kind: SectionKind,
-    /// Of its points or cells, if no extent tells that.
-    pub count: Option<usize>,
-    pub arrays: Vec<Payload<'a>>,
 }
 
 pub fn piece(
