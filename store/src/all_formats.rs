@@ -1,6 +1,6 @@
 //! The list of the key steps' file formats, and what follows from all of them together.
 
-use crate::config::FormatName;
+use crate::config::{FormatName, Keyword};
 use crate::format::{Format, SavedStep};
 use crate::names::{MANIFEST, STEPS, SUMMARY_PREFIX, parse_step_folder};
 use crate::plotfile::Plotfile;
@@ -17,7 +17,7 @@ pub fn named(name: FormatName) -> &'static dyn Format {
 }
 
 pub fn each() -> impl Iterator<Item = &'static dyn Format> {
-    FormatName::ALL.into_iter().map(named)
+    FormatName::WORDS.iter().map(|&(_, name)| named(name))
 }
 
 /// `file` is a key step's, as the record has it.

@@ -56,7 +56,8 @@ pub fn exists(path: &Path) -> Result<bool> {
     Ok(if_found(attempt("look for", path, || fs::symlink_metadata(path)))?.is_some())
 }
 
-/// The names in a folder, sorted. A listing can be short without an error, so a name that it lacks may still exist.
+/// The names in a folder, sorted. A listing can be short without an error, so a name that it lacks
+/// may still exist.
 pub fn list(folder: &Path) -> Result<Vec<String>> {
     let read = || {
         let entries = fs::read_dir(folder)?;

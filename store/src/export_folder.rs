@@ -14,8 +14,8 @@ impl ExportFolder {
     pub fn claim(path: &Path, index_names: &[&str]) -> Result<Self> {
         let is_export =
             disk::exists(&path.join(MARK))? && !disk::exists(&path.join(names::RECORD))?;
-        for name in [names::LOCK, names::STEPS].iter().chain(index_names).filter(|_| !is_export) {
-            if disk::exists(&path.join(name))? {
+        for name in [names::LOCK, names::STEPS].iter().chain(index_names) {
+            if !is_export && disk::exists(&path.join(name))? {
                 let why =
                     format!("it has {name:?}, and is no earlier export; choose another folder");
                 return Err(ErrorKind::Occupied.cannot("export into", path, why));

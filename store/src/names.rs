@@ -50,7 +50,7 @@ fn launch_folder(run: &str, launch: usize) -> String {
     format!("{run}-{launch:04}")
 }
 
-/// If a launch's folder for staging or for its history can have this name.
+/// The run's id, if a launch's folder for staging or for its history can have this name.
 pub fn run_of_launch_folder(name: &str) -> Option<&str> {
     let (run, launch) = name.split_once('-')?;
     (is_id(run) && is_number(launch)).then_some(run)
@@ -94,7 +94,7 @@ pub fn parse_step_folder(name: &str) -> Option<(u64, i64)> {
     (step_folder(step, cycle) == usual).then_some((step, cycle))
 }
 
-/// In a step's folder until that is whole: what a rank tells rank 0 of its files.
+/// What a rank tells rank 0 of its files. It lies in a step's folder until that is whole.
 pub fn summary_file(rank: usize) -> String {
     format!("{SUMMARY_PREFIX}{rank}")
 }

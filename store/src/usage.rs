@@ -59,7 +59,7 @@ impl DiskUsage {
     }
 }
 
-/// Of a file, or of all files below a folder. Links in there are not followed.
+/// The bytes of a file, or of all files below a folder. Links in there are not followed.
 fn bytes_at(path: &Path, found: Result<Option<Metadata>>) -> u64 {
     let bytes_of_entry = |name: &String| {
         let entry = path.join(name);

@@ -32,7 +32,7 @@ struct Copies {
     used: usize,
     allocated: usize,
     budget: usize,
-    /// Those of this step, by the address that each was first made for.
+    /// This step's mirrors, by the address that each was first made for.
     made: BTreeMap<usize, Mirror>,
 }
 
@@ -40,7 +40,7 @@ struct Copies {
 struct Mirror {
     buffer: *mut u8,
     addresses: Range<usize>,
-    /// Those that have been copied.
+    /// The addresses that have been copied.
     filled: Range<usize>,
 }
 

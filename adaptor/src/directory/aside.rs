@@ -20,7 +20,8 @@ impl Directory {
         }
     }
 
-    /// As [`Self::set_aside`], but the next launch completes it if this one cannot, so a run is never split.
+    /// As [`Self::set_aside`], but the next launch completes it if this one cannot, so a run is
+    /// never split.
     pub fn set_run_aside(&self, entries: Vec<PathBuf>) -> Result<()> {
         let Some(planned) = self.plan_move(entries)? else { return Ok(()) };
         self.write_whole(names::MOVING.as_ref(), |file| {

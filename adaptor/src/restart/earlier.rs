@@ -15,7 +15,7 @@ use std::path::Path;
 const FIRST_STEPS: u64 = 10;
 
 pub(super) enum EarlierRun {
-    /// With its saved steps. An empty directory counts as a run to replace.
+    /// Holds that run's saved steps. An empty directory counts as a run to replace.
     Replaced(Vec<Saved>),
     Resumed(Box<Resumed>),
 }

@@ -41,7 +41,7 @@ impl Fields {
         }
     }
 
-    /// Those that `known` lacks, or has with fewer components. Nothing if there are none.
+    /// The fields that `known` lacks, or has with fewer components. Nothing if there are none.
     fn beyond(&self, known: &Self) -> Option<Self> {
         let mut news = self.0.clone();
         news.retain(|(name, components)| known.components_of(name) < Some(*components));
@@ -94,7 +94,7 @@ pub(super) fn examine<'a>(
     Ok(Some(FirstMesh { mesh: input.mesh.clone()?, layout, device_bytes, field_names, watch }))
 }
 
-/// It is no error, as the run can do without those units and fills, and the field may yet come.
+/// An absent field is no error: the run can do without its units and fill, and it may yet come.
 pub(super) fn report_absent_fields(config: &Config, present: &[String], faults: &Inbox) {
     let mut absent: Vec<_> = config.fields.keys().collect();
     absent.retain(|name| !present.contains(name) && !config.awaits_field(name));

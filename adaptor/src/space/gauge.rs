@@ -57,8 +57,8 @@ impl Gauge {
         Ok(gauge)
     }
 
-    /// By the newest answer and what the run has spent since. It never waits. `under_way` is the
-    /// part of the promised bytes that may not be on the disk yet.
+    /// The room by the newest answer, less what the run has spent since. It never waits.
+    /// `under_way` is the part of the promised bytes that may not be on the disk yet.
     pub fn room(&mut self, spent: Spent, under_way: u64) -> Option<Room> {
         let measurement = *locked(&self.measurement);
         let room = measurement.map(|Measurement { free, stored }| {

@@ -32,7 +32,7 @@ pub(super) struct Rate {
     pub most: f64,
     /// What has gathered at that rate since, and comes with the next burst.
     pub awaited: f64,
-    /// It is measured after the start-up, or the disk would not last until then.
+    /// The rate is measured after the start-up, or the disk would not last until then.
     pub is_trusted: bool,
 }
 

@@ -1,12 +1,10 @@
 //! The `fields` section: what the user knows of a field, and the solver does not say.
 
 use super::node::Node;
-use super::{Config, Transform};
+use super::{Config, MOST_FIELDS, Transform};
 use crate::Result;
 use serde::Serialize;
 use std::collections::BTreeMap;
-
-const MOST_FIELDS: usize = 4096;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct FieldConfig {
@@ -16,7 +14,7 @@ pub struct FieldConfig {
 }
 
 impl Config {
-    /// Those of its series: a logarithm's say so, and a correlation has none.
+    /// The units of a response's series. A logarithm's say so, and a correlation has none.
     pub fn units_of_response(&self, name: &str) -> Option<String> {
         let response = self.responses.iter().find(|response| response.name == name)?;
         let units = self.units_of(&response.quantity.field)?;

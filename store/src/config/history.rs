@@ -1,17 +1,16 @@
 //! The `history` section.
 
-use super::Config;
 use super::node::Node;
+use super::{Config, MOST_FIELDS};
 use crate::Result;
 use serde::{Serialize, Serializer};
 
-const MOST_FIELDS: usize = 4096;
 const MOST_SYNC_STEPS: usize = 10_000_000;
 
-/// In `fields`, it stands for every field that is not named.
+/// The key of `fields` that stands for every field that is not named.
 const OTHER_FIELDS: &str = "*";
 
-/// It has at least one of its two parts. With both the larger counts, so `absolute` is a floor.
+/// A bound has one part or both. With both the larger counts, so `absolute` is a floor.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Bound {
     #[serde(flatten)]
@@ -87,7 +86,7 @@ impl Config {
         self.history.iter().flat_map(HistoryConfig::listed_names)
     }
 
-    /// Of a cell or point array, or of the points if there is no name. Nothing if the history
+    /// The bound of a cell or point array, or without a name of the points. Nothing if the history
     /// leaves that array out, or keeps the points exactly.
     pub fn history_bound(&self, name: Option<&str>) -> Option<Bound> {
         let history = self.history.as_ref()?;

@@ -1,10 +1,9 @@
 //! The JSON config. It serialises to JSON that reads back the same.
 //!
-//! Its `text` is made plain JSON by `syntax`, and walked as `node`s that know their line. `read` has
-//! every key. A `frame` then places the responses on a mesh.
+//! A config's `text` is made plain JSON by `syntax`, and walked as `node`s that know their line.
+//! `read` has every key. A `frame` then places the responses on a mesh.
 
 mod fields;
-mod format;
 mod frame;
 mod history;
 mod history_alone;
@@ -16,7 +15,6 @@ mod syntax;
 mod text;
 
 pub use fields::FieldConfig;
-pub use format::FormatName;
 pub use frame::Frame;
 pub use history::{Bound, HistoryConfig, Scaled};
 pub use rule::RuleConfig;
@@ -32,14 +30,15 @@ use std::ops::Not;
 use std::path::PathBuf;
 use std::time::Duration;
 
-pub const MOST_BYTES: u64 = 16 << 20;
-pub const MOST_NESTING: usize = 16;
-pub const MOST_RESPONSES: usize = 1024;
-pub const MOST_SERIES: usize = 1 << 24;
+const MOST_BYTES: u64 = 16 << 20;
+const MOST_NESTING: usize = 16;
+const MOST_RESPONSES: usize = 1024;
+const MOST_FIELDS: usize = 4096;
+const MOST_SERIES: usize = 1 << 24;
 pub const MOST_BUFFER: usize = 1000;
 /// The detector keeps `buffer` values of each series, and no more than this in all.
-pub const MOST_BUFFERED_VALUES: usize = 1 << 28;
-pub const MOST_THREADS: usize = 256;
+const MOST_BUFFERED_VALUES: usize = 1 << 28;
+const MOST_THREADS: usize = 256;
 const RECORDED_BY_DEFAULT: usize = 4096;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -179,8 +178,10 @@ impl Serialize for Delta2Config {
 }
 
 /// A value that is one of a few words.
-trait Keyword: Copy + 'static {
+pub trait Keyword: Copy + 'static {
     const WORDS: &[(&str, Self)];
+
+    fn word(self) -> &'static str;
 }
 
 /// Declares a [`Keyword`]; its first word is the default.
@@ -193,6 +194,12 @@ macro_rules! keyword {
 
         impl Keyword for $name {
             const WORDS: &[(&str, Self)] = &[$(($word, Self::$variant)),+];
+
+            fn word(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $word),+
+                }
+            }
         }
 
         impl Default for $name {
@@ -208,6 +215,7 @@ keyword!(OnSetupError: Abort "abort", Disable "disable");
 keyword!(Transform: None "none", Log "log");
 keyword!(AxisName: Time "time", Cycle "cycle");
 keyword!(WhenName: Breakpoint "breakpoint", Detection "detection");
+keyword!(FormatName: Vtk "vtk", Plotfile "plotfile");
 keyword!(Compressor: Lz4 "lz4", None "none", Zlib "zlib");
 
 impl From<Geometry> for Weighting {
@@ -287,7 +295,10 @@ impl Config {
 
     /// The cycles or the time from a step to the end of `save.steps`; 0 without that budget.
     pub fn left_of_budget(&self, stamp: Stamp) -> f64 {
-        self.run.filter(|_| self.save.steps.is_some()).map_or(0.0, |end| end.left_after(stamp))
+        match (self.run, self.save.steps) {
+            (Some(end), Some(_)) => end.left_after(stamp),
+            _ => 0.0,
+        }
     }
 
     /// The bound that is promised for a response, under the error rule alone. A budget only starts

@@ -258,7 +258,7 @@ fn save(node: Node<'_>, run: Option<RunEnd>) -> Result<SaveConfig> {
         rule,
         tolerance: tolerance(&given, rule)?,
         when,
-        fields: given.optional("fields", |node| node.list(1..=4096, Node::text))?,
+        fields: given.optional("fields", |node| node.list(1..=MOST_FIELDS, Node::text))?,
         steps: steps("steps")?,
         share: given
             .optional("share", |node| node.value("a number above 0 and up to 1", is_share))?,
@@ -277,7 +277,7 @@ fn output(node: Node<'_>) -> Result<OutputConfig> {
     };
     Ok(OutputConfig {
         directory: given.optional("directory", Node::text)?.map_or(usual.directory, PathBuf::from),
-        format: given.optional("format", FormatName::read)?.unwrap_or(usual.format),
+        format: given.optional("format", Node::keyword)?.unwrap_or(usual.format),
         compressor: given.optional("compressor", Node::keyword)?.unwrap_or(usual.compressor),
         timeout_s: given.optional("timeout_s", seconds)?.unwrap_or(usual.timeout_s),
     })

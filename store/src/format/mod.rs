@@ -65,7 +65,7 @@ pub type CreateFile<'a> =
 pub struct Sink<'a> {
     pub config: &'a Config,
     pub cycle: i64,
-    /// It rises as the bytes go out.
+    /// Counts the bytes as they go out.
     pub written: &'a AtomicU64,
     pub create: CreateFile<'a>,
 }
@@ -73,7 +73,7 @@ pub struct Sink<'a> {
 /// What all ranks together have written.
 pub struct WholeStep {
     pub opened_by: String,
-    /// Those that the lists name.
+    /// The pieces' files, which the lists name.
     pub files: Vec<String>,
     /// Where the files differ from the step, in words.
     pub differences: Vec<String>,
@@ -81,7 +81,7 @@ pub struct WholeStep {
 
 /// A kind of index.
 pub struct Series {
-    /// At the top of the output directory.
+    /// The index's name at the top of the output directory.
     pub name: &'static str,
     /// Where it also lies while another index is at the top.
     pub second_name: Option<&'static str>,

@@ -18,6 +18,25 @@ const _: () = assert!(cfg!(target_endian = "little"), "Keystep's files are littl
 const HEAD: usize = 8;
 const CHECKSUM: usize = 8;
 
+#[derive(Clone, Copy)]
+struct Head {
+    kind: u32,
+    /// The size of the whole entry, with its head and checksum.
+    size: usize,
+}
+
+impl Head {
+    fn parse(bytes: &[u8]) -> Self {
+        let [kind, payload]: [u32; 2] = bytemuck::pod_read_unaligned(bytes);
+        Self { kind, size: HEAD + payload as usize + CHECKSUM }
+    }
+}
+
+fn matches_checksum(entry: &[u8]) -> bool {
+    let (checked, checksum) = entry.split_at(entry.len() - CHECKSUM);
+    XxHash3_64::oneshot(checked).to_le_bytes() == checksum
+}
+
 /// Entries on their way into a log.
 #[derive(Default)]
 pub struct Batch(Vec<u8>);

@@ -1,11 +1,10 @@
 //! Reads a log's sound entries, and says which bytes lie between them.
 
-use super::{CHECKSUM, HEAD};
+use super::{CHECKSUM, HEAD, Head, matches_checksum};
 use crate::{ErrorKind, Result, disk};
 use std::fs::File;
 use std::ops::{Range, RangeInclusive};
 use std::path::{Path, PathBuf};
-use twox_hash::XxHash3_64;
 
 const READ_AHEAD: usize = 1 << 16;
 /// The values of the most series that a config may have fit into this.
@@ -32,13 +31,6 @@ pub struct Reader {
     /// The file's bytes from `window_start` on.
     window: Vec<u8>,
     window_start: u64,
-}
-
-#[derive(Clone, Copy)]
-struct Head {
-    kind: u32,
-    /// The size of the whole entry, with its head and checksum.
-    size: usize,
 }
 
 impl Reader {
@@ -119,16 +111,14 @@ impl Reader {
         if offset.saturating_add(HEAD as u64) > self.length {
             return Ok(None);
         }
-        let [kind, payload]: [u32; 2] = bytemuck::pod_read_unaligned(self.bytes(offset, HEAD)?);
-        Ok(Some(Head { kind, size: HEAD + payload as usize + CHECKSUM }))
+        Ok(Some(Head::parse(self.bytes(offset, HEAD)?)))
     }
 
     fn is_sound(&mut self, offset: u64, head: Head) -> Result<bool> {
         if head.size > MOST_PAYLOAD || offset + head.size as u64 > self.length {
             return Ok(false);
         }
-        let (checked, checksum) = self.bytes(offset, head.size)?.split_at(head.size - CHECKSUM);
-        Ok(XxHash3_64::oneshot(checked).to_le_bytes() == checksum)
+        Ok(matches_checksum(self.bytes(offset, head.size)?))
     }
 
     /// Reads bytes that must lie within the file.

@@ -4,7 +4,7 @@
 //! succeeds without writing them. So after a failure the entries are read back, held against their
 //! checksums, and written again.
 
-use super::{CHECKSUM, HEAD};
+use super::{HEAD, Head, matches_checksum};
 use crate::memory::try_filled;
 use crate::panics::locked;
 use crate::{Error, ErrorKind, Result, disk};
@@ -12,7 +12,6 @@ use std::fs::File;
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
-use twox_hash::XxHash3_64;
 
 pub(super) struct Syncer {
     file: Arc<File>,
@@ -63,7 +62,7 @@ impl Syncer {
         Ok(true)
     }
 
-    /// The one at the start of a range.
+    /// The entry at the start of a range, if it is whole.
     fn sound_entry(&self, within: Range<u64>) -> Result<Option<Vec<u8>>> {
         let read = |size: usize| {
             if within.start + size as u64 > within.end {
@@ -79,11 +78,6 @@ impl Syncer {
             .map(|is_there| is_there.then_some(bytes))
         };
         let Some(head) = read(HEAD)? else { return Ok(None) };
-        let [_kind, length]: [u32; 2] = bytemuck::pod_read_unaligned(&head);
-        let entry = read(HEAD + length as usize + CHECKSUM)?;
-        Ok(entry.filter(|entry| {
-            let (content, checksum) = entry.split_at(entry.len() - CHECKSUM);
-            XxHash3_64::oneshot(content).to_le_bytes() == checksum
-        }))
+        Ok(read(Head::parse(&head).size)?.filter(|entry| matches_checksum(entry)))
     }
 }

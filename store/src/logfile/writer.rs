@@ -17,7 +17,7 @@ pub struct Writer {
     syncer: Arc<Syncer>,
     length: u64,
     unwritten: VecDeque<Batch>,
-    /// Of the first unwritten batch. The rest of a torn entry follows when there is room.
+    /// The bytes of the first unwritten batch that are out. The rest follow when there is room.
     already_written: usize,
 }
 

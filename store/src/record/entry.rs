@@ -115,10 +115,11 @@ impl<'a> Entry<'a> {
 
     /// Nothing unless the entry is a step's.
     pub fn parse_values(kind: u32, payload: &'a [u8]) -> Option<Values<'a>> {
-        match matches!(kind, STEP | PACKED_STEP).then(|| Self::parse(kind, payload))?? {
-            Self::Step { values, .. } => Some(values),
-            _ => None,
+        if !matches!(kind, STEP | PACKED_STEP) {
+            return None;
         }
+        let Self::Step { values, .. } = Self::parse(kind, payload)? else { return None };
+        Some(values)
     }
 
     fn parse_step(payload: &'a [u8]) -> Option<Self> {
@@ -168,8 +169,8 @@ impl Entries {
         let has_room = self.0.try_reserve(values.iter().map(|some| size_of_val(*some)).sum());
         self.0.push(STEP, |payload| {
             payload.extend(bytemuck::bytes_of(&head));
-            for some in values.iter().filter(|_| has_room) {
-                payload.extend(bytemuck::cast_slice(some));
+            if has_room {
+                values.iter().for_each(|some| payload.extend(bytemuck::cast_slice(some)));
             }
         });
         has_room

@@ -14,7 +14,7 @@ use keystep_core::fit::Partition;
 pub enum RunItem {
     /// Each step comes once, in order. A [`super::ValueReader`] reads its values from their place.
     Step { number: u64, step: Step, place: Option<ValuesPlace> },
-    /// The partition describes the steps before `end`, which a restart can leave fewer than it was fitted to.
+    /// The partition describes the steps before `end`. A restart may have cut it short there.
     Partition { partition: Partition, end: u64 },
 }
 
@@ -86,7 +86,7 @@ impl Merge<'_> {
                 Next::End => return Ok(()),
                 Next::Entry { kind, payload, offset } => (kind, payload, offset),
                 Next::Damaged(bytes) => {
-                    self.note_damage((launch, bytes.start), bytes.end - bytes.start);
+                    self.note_damage(launch, bytes.start, bytes.end - bytes.start);
                     continue;
                 }
             };
@@ -100,7 +100,7 @@ impl Merge<'_> {
                     };
                     if counts {
                         let place = responses.map(|_| ValuesPlace { launch, offset, chain_start });
-                        self.sequence.take((launch, number), step, place, visit)?;
+                        self.sequence.take(launch, number, step, place, visit)?;
                     }
                     counts || is_superseded
                 }
@@ -117,7 +117,7 @@ impl Merge<'_> {
                 None => false,
             };
             if !is_sound {
-                self.note_damage((launch, offset), payload.len() as u64);
+                self.note_damage(launch, offset, payload.len() as u64);
             }
         }
     }
@@ -147,7 +147,7 @@ impl Merge<'_> {
         Ok(true)
     }
 
-    fn note_damage(&mut self, (launch, first_offset): (usize, u64), bytes: u64) {
+    fn note_damage(&mut self, launch: usize, first_offset: u64, bytes: u64) {
         match self.damage.last_mut() {
             Some(known) if known.launch == launch => known.bytes += bytes,
             _ => {

@@ -28,19 +28,16 @@ mod unseen;
 
 pub use entry::Step;
 pub use events::{
-    BlocksLaid, Costs, Event, Fault, Launch, LossEntry, Method, Resolutions, Saved, StretchEntry,
+    BlocksLaid, Costs, Event, Fault, Launch, Manifest, Method, Resolutions, Saved, StretchEntry,
 };
 pub use launches::Description;
 pub use ledger::Ledger;
+pub use merge::RunItem;
 pub use packing::Packer;
 pub use read::{Record, StretchLoss};
-pub use responses::ResponseInfo;
-pub use rows::Rows;
-
-pub use events::Manifest;
-pub use merge::RunItem;
 pub use recovery::drop_vanished;
-pub use rows::ValueReader;
+pub use responses::ResponseInfo;
+pub use rows::{Rows, ValueReader};
 pub use stored::StoredRun;
 pub use unseen::UnseenCycles;
 

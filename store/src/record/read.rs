@@ -26,7 +26,7 @@ pub struct StretchLoss {
 
 /// A run as it stands: finished, live or killed. Steps are numbered from 0 as they were seen.
 pub struct Record {
-    /// If damage has left none, there are no responses either.
+    /// If damage has left no description, there are no responses either.
     pub launches: Vec<Description>,
     pub responses: Vec<ResponseInfo>,
     pub steps: Vec<Step>,
@@ -104,7 +104,7 @@ impl Record {
         }
     }
 
-    /// The newest launch's. It panics if there is none.
+    /// The newest launch's config. It panics if no launch is described.
     pub fn config(&self) -> &Config {
         &self.launches[self.launches.len() - 1].config
     }

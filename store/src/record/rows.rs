@@ -106,7 +106,7 @@ impl Cursor {
                 && newest.offset <= place.offset
         });
         if !is_on_the_way {
-            self.next_offset = self.go_before(place.chain_start, log)?.map(|()| place.chain_start);
+            self.next_offset = self.go_before(place.chain_start, log)?.then_some(place.chain_start);
         }
         while let Some(offset) = self.next_offset.filter(|&offset| offset <= place.offset) {
             log.seek(offset);
@@ -124,21 +124,21 @@ impl Cursor {
         Ok(self.next_offset.is_some())
     }
 
-    /// Brings the unpacker to just before a chain's first row.
-    fn go_before(&mut self, chain_start: u64, log: &mut Reader) -> Result<Option<()>> {
-        let Some(Values::Packed(first, _)) = values_at(log, chain_start)? else { return Ok(None) };
+    /// Brings the unpacker to just before a chain's first row. False if it cannot get there.
+    fn go_before(&mut self, chain_start: u64, log: &mut Reader) -> Result<bool> {
+        let Some(Values::Packed(first, _)) = values_at(log, chain_start)? else { return Ok(false) };
         if first.index == 0 {
             self.unpacker.start_at_first_row();
-            return Ok(Some(()));
+            return Ok(true);
         }
-        let Some(offsets) = self.go_to_end(first, chain_start, log)? else { return Ok(None) };
+        let Some(offsets) = self.go_to_end(first, chain_start, log)? else { return Ok(false) };
         for &offset in offsets.iter().rev() {
-            let Some(Values::Packed(_, bytes)) = values_at(log, offset)? else { return Ok(None) };
+            let Some(Values::Packed(_, bytes)) = values_at(log, offset)? else { return Ok(false) };
             if self.unpacker.step_back(bytes).is_none() {
-                return Ok(None);
+                return Ok(false);
             }
         }
-        Ok(Some(()))
+        Ok(true)
     }
 
     /// Returns the offsets of the rows from `first` on, if they lead to their group's end.

@@ -49,10 +49,11 @@ impl<'a> StepSequence<'a> {
         number.checked_sub(self.next).is_some_and(|ahead| ahead <= MOST_LOST)
     }
 
-    /// `place` is where its values can be read.
+    /// `place` is where the step's values can be read.
     pub fn take(
         &mut self,
-        (launch, number): (usize, u64),
+        launch: usize,
+        number: u64,
         mut step: Step,
         place: Option<ValuesPlace>,
         visit: Visit<'_>,

@@ -22,7 +22,7 @@ impl Library {
     }
 }
 
-/// It rises whenever the process loads a library.
+/// The count rises whenever the process loads a library.
 pub(super) fn count_of_loads() -> u64 {
     let mut loads = 0;
     for_each_library(|library| {

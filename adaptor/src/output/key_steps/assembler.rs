@@ -3,7 +3,7 @@
 use crate::directory::StagedStep;
 use crate::faults::Inbox;
 use keystep_core::mesh::TryGrow;
-use keystep_store::config::Config;
+use keystep_store::config::{Config, Keyword};
 use keystep_store::format::Sink;
 use keystep_store::panics::guard;
 use keystep_store::record::Saved;
@@ -89,7 +89,7 @@ impl Assembler {
             1 => "not-carried".into(),
             count => format!("not-carried-{count}"),
         };
-        let format = self.config.output.format.name();
+        let format = self.config.output.format.word();
         let message = format!("in the format {format:?}, {}", differences.join("; "));
         self.faults.report(&kind, cycle, || message);
     }

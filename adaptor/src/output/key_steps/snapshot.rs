@@ -41,7 +41,7 @@ enum Item {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Sizes {
     values: usize,
-    /// Of its pieces and arrays, in whole pages: it counts only where there are many.
+    /// The list of its pieces and arrays, in whole pages, so it counts only where there are many.
     description: usize,
     pub written: usize,
 }

@@ -44,7 +44,7 @@ enum SeriesCoding {
     /// The series has only gaps.
     #[default]
     Empty,
-    /// It has the bits of the series with this index, which is kept as differences.
+    /// The series has the bits of the one with this index, which is kept as differences.
     CopyOf(usize),
     /// The rows have the series' differences of this order.
     Differences(usize),
@@ -60,7 +60,7 @@ impl SeriesCoding {
         if let Self::CopyOf(original) = self { !(original as u64) } else { self.order() as u64 }
     }
 
-    /// For the series with this index. Nothing if the code cannot be right.
+    /// The coding of the series with this index. Nothing if the code cannot be right.
     fn of_code(code: u64, index: usize) -> Option<Self> {
         match code as usize {
             0 => Some(Self::Empty),
