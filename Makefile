@@ -11,7 +11,7 @@ ANALYSIS_PYTHON = $(BUILD)/analysis-tools/bin/python
 configure = cmake -S . -B $(BUILD) -DKEYSTEP_CARGO_TARGET_DIR=$(CURDIR)/target $(CMAKE_FLAGS)
 compile = cmake --build $(BUILD) --parallel $(JOBS) -- --no-print-directory
 
-.PHONY: build demo test test-build lint bench fidelity install
+.PHONY: build demo test test-tools test-build lint bench fidelity install
 
 build:
 	scripts/install-packages build || echo "Going on with what is installed."
@@ -23,9 +23,11 @@ demo:
 	$(MAKE) build
 	scripts/demo $(BUILD)
 
-test-build:
+test-tools:
 	scripts/install-packages build paraview test
 	scripts/analysis-tools $(BUILD)
+
+test-build: test-tools
 	$(configure) -DKEYSTEP_MPI=ON -DKEYSTEP_PARAVIEW=ON -DKEYSTEP_TESTS=ON -DKEYSTEP_WERROR=ON
 	$(compile)
 
