@@ -47,6 +47,7 @@ bench: test-build
 	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(PYTHON) bench/wrappers.py
 	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(PYTHON) bench/record.py
 	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(PYTHON) bench/long_run.py
+	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(PYTHON) bench/history_steps.py $(BUILD)
 	KEYSTEP_LOG=error $(PYTHON) bench/scale.py $(BUILD)
 
 fidelity: test-build

@@ -104,6 +104,7 @@ def test_show_accounts_for_the_bytes(run):
         assert field["raw_bytes"] == 50 * 5 * 64 * 8
         assert field["ratio"] == field["raw_bytes"] / field["bytes"] > 1
     parts = sum(field["bytes"] for field in fields.values()) + history["exact_bytes"]
-    assert history["bytes"] - 600 < parts < history["bytes"]
+    # The rest is each chunk's summary, and its copy in the index.
+    assert history["bytes"] == parts + 2 * next(run.glob("history/*/*.index")).stat().st_size
     assert sum(one["bytes"] for one in history["spending"]) == pytest.approx(parts, abs=4)
     assert "It keeps 50 of 50 steps" in command("show", run).stdout

@@ -164,13 +164,49 @@ def test_the_points_of_a_moving_mesh(out, bound):
         assert error_of(found, points(cycle)).max() <= (bound or 0)
 
 
-def test_a_mesh_that_stands_still_is_stored_once(out):
+def test_a_mesh_that_stands_still_is_stored_twice_however_long_the_run(out):
     mesh = ALL["large unstructured"]()
     sizes = []
-    for steps in (2, 12):
+    for steps in (2, 4, 14):
         keep(out / str(steps), lambda step: mesh, range(steps), {"sync_steps": 2})
         sizes.append(show(out / str(steps))["history"]["exact_bytes"])
-    assert sizes[0] < sizes[1] < sizes[0] + 2000
+    assert 1.5 * sizes[0] < sizes[1] <= 2 * sizes[0] + 100 and sizes[1] < sizes[2] < sizes[1] + 3000
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+@pytest.mark.parametrize("bound", [{"of_step": 0.02}, {"relative": 0.1, "absolute": 0.05}])
+def test_no_value_lies_outside_its_components_least_and_greatest(out, kind, bound):
+    def fractions(step):
+        fraction = np.clip(3 * wave(step), 1e-9, 1)
+        return np.stack([fraction, fraction / 50 - 4], axis=1).astype(kind)
+
+    def mesh(step):
+        return image((24, 20), p=wave(step), v=fractions(step))
+
+    keep(out, mesh, range(30), {"fields": {"v": bound}, "sync_steps": 8})
+    for cycle, cells in exported(out).items():
+        true = fractions(cycle)
+        assert (cells["v"] != true).any()
+        assert (true.min(0) <= cells["v"]).all() and (cells["v"] <= true.max(0)).all()
+
+
+@pytest.mark.parametrize("apart", [0, 8, 2**34, 2**49])
+def test_patches_that_overlap_or_lie_far_apart_keep_their_own_values(out, apart):
+    def values(step, nth):
+        return (wave(step + 7 * nth)[:384] + 5 * nth).reshape(2, 8, 24)
+
+    def mesh(step):
+        order = np.random.default_rng(step // 3).permutation(3)
+        return [keystep.Patch({"p": values(step, n)}, (n * apart, 0, 0), level=0) for n in order]
+
+    given = {"history": {"fields": {"p": {"absolute": 0.01}}}, "output": {"directory": str(out)}}
+    adaptor = keystep.Adaptor(given)
+    drive(adaptor, range(12), mesh)
+    assert adaptor.status.ok
+    run = keystep.open(out)
+    for cycle in range(12):
+        found = sorted((patch.fields["p"] for patch in run.patches(cycle=cycle)), key=np.mean)
+        np.testing.assert_allclose(found, [values(cycle, nth) for nth in range(3)], 0, 0.01)
 
 
 def test_the_history_and_the_key_steps_have_their_own_fields(out):

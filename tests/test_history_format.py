@@ -1,6 +1,7 @@
 """A history that a release stored must give the same bits, and resume, in every later one.
 
-The fixture is `solve` of steps 0 to 13, and then of 11 to 19. It must never be written anew.
+Each format's fixture is `solve` of steps 0 to 13, and then of 11 to 19. That of a format that has
+been released must never be written anew.
 """
 
 import hashlib
@@ -10,12 +11,15 @@ import keystep
 import numpy as np
 import pytest
 from exported import exported, missing_cycles
-from meshes import attach, image, leaves, multiblock, unstructured
+from meshes import attach, drive, image, leaves, multiblock, unstructured
 from support import ROOT, config, show
 from vtkmodules import vtkCommonDataModel as model
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
-DIGEST = "b4456c75743da9f994680103fd4755ebee29a90b"
+DIGESTS = {
+    "history-1": "b4456c75743da9f994680103fd4755ebee29a90b",
+    "history-2": "e61dd754f196ae99e0fd651f73453ee8d1f87089",
+}
 BOUNDS = {"p": {"absolute": 0.01}, "v": {"relative": 0.02}, "n": {"absolute": 1}}
 HISTORY = {"fields": BOUNDS, "points": {"of_range": 0.001}, "sync_steps": 8}
 
@@ -80,20 +84,26 @@ def assert_within_bounds(steps):
                 np.testing.assert_allclose(own[name], values, *tolerances[name])
 
 
+@pytest.fixture(params=DIGESTS)
+def fixture_name(request):
+    return request.param
+
+
 @pytest.fixture
-def stored(out):
-    return shutil.copytree(ROOT / "tests" / "fixtures" / "history-1", out)
+def stored(out, fixture_name):
+    return shutil.copytree(ROOT / "tests" / "fixtures" / fixture_name, out)
 
 
-def test_it_gives_the_bits_that_it_always_has(stored):
+def test_it_gives_the_bits_that_it_always_has(stored, fixture_name):
     steps = exported(stored, read=arrays_of)
     assert list(steps) == list(range(20))
     assert_within_bounds(steps)
     arrays = [array for found in steps.values() for piece in found for array in piece.values()]
-    assert hashlib.sha1(b"".join(array.tobytes() for array in arrays)).hexdigest() == DIGEST
+    digest = hashlib.sha1(b"".join(array.tobytes() for array in arrays)).hexdigest()
+    assert digest == DIGESTS[fixture_name]
 
 
-def test_its_bounds_are_those_that_can_be_proved(stored):
+def test_its_bounds_are_those_that_it_stores_or_that_can_be_proved(stored):
     run = keystep.open(stored)
     for step, found in exported(stored, read=arrays_of).items():
         assert run.bound("p", step) == {"absolute": 0.01, "relative": 0}
@@ -102,6 +112,18 @@ def test_its_bounds_are_those_that_can_be_proved(stored):
         assert 0 < error <= run.bound("points", step)["absolute"] <= 0.034
     points = show(stored)["history"]["fields"][0]
     assert points["bound"] == {"of_range": 0.001} and points["in_force"]["last_step"] == 19
+
+
+def test_the_usual_bound_is_that_of_the_release_that_wrote_it(out):
+    def usual():
+        return next(one["bound"] for one in show(out)["history"]["fields"] if one["name"] == "p")
+
+    adaptor = keystep.Adaptor({"history": True, "output": {"directory": str(out)}})
+    drive(adaptor, range(14), mesh)
+    assert usual() == {"of_step": 0.001}
+    first_launch = min(ROOT.glob("tests/fixtures/history-1/history/*"))
+    shutil.copytree(first_launch, next(out.glob("history/*")), dirs_exist_ok=True)
+    assert usual() == {"of_range": 0.001}
 
 
 def test_it_resumes(stored):

@@ -5,10 +5,11 @@ mod common;
 use common::{row_of_patches, step};
 use keystep_adaptor::run::{Alone, Run};
 use keystep_core::codec::{pack_exact, unpack_exact};
-use keystep_core::mesh::{Array, Role, Scalar};
+use keystep_core::mesh::{Array, Bounds, Role, Scalar};
 use keystep_store::ErrorKind;
 use keystep_store::config::ConfigText;
-use keystep_store::container::{History, StoredMesh};
+use keystep_store::container::format2::{CONTENTS, EVENTS, SUMMARY};
+use keystep_store::container::{History, Playhead, Selection, StoredMesh};
 use rand::prelude::*;
 use serde_json::json;
 use std::fs;
@@ -19,8 +20,6 @@ const STEPS: u64 = 12;
 const CELLS: usize = 300;
 /// The usual share of a sine's range.
 const BOUND: f64 = 0.002;
-const EVENTS: u32 = 2;
-const CHUNK: u32 = 4;
 
 fn values_at(step: u64) -> Vec<f64> {
     (0..CELLS).map(|cell| (cell as f64 / 9.0 - step as f64 / 3.0).sin()).collect()
@@ -97,10 +96,14 @@ fn damage_gives_an_error_that_names_the_step_and_never_a_wrong_value() {
             }
             fs::write(path, bytes).unwrap();
         }
-        let mut history = History::open(directory.path()).unwrap().unwrap();
+        let history = History::open(directory.path()).unwrap().unwrap();
+        let mut verified = History::open(directory.path()).unwrap().unwrap();
+        verified.verify();
+        let playhead = &mut Playhead::default();
         for number in 0..STEPS {
-            let read = history.read(number, None);
+            let read = history.read(playhead, number, &Selection::default());
             outcomes[usize::from(read.is_ok())] += 1;
+            assert!(read.is_ok() || verified.why_missing(number, None).is_some());
             match read {
                 Ok(stored) => assert_within_bound(&stored, number),
                 Err(error) => assert!(error.message.starts_with(&format!("step {number} ("))),
@@ -124,37 +127,93 @@ fn assert_within_bound(stored: &StoredMesh, step: u64) {
     }
 }
 
+/// How many steps can be read, with all their fields.
+fn readable_steps(directory: &Path) -> usize {
+    let history = History::open(directory).unwrap().unwrap();
+    let playhead = &mut Playhead::default();
+    (0..STEPS).filter(|&step| history.read(playhead, step, &Selection::default()).is_ok()).count()
+}
+
 #[test]
-fn nonsense_under_sound_checksums_causes_no_panic() {
+fn no_byte_of_either_file_costs_more_than_one_chunk() {
     let directory = tempfile::tempdir().unwrap();
     let data = write_history(directory.path());
+    let mut losses = [0; 2];
+    for path in [data.with_extension("index"), data] {
+        let whole = fs::read(&path).unwrap();
+        for place in (0..whole.len()).step_by(23) {
+            let mut bytes = whole.clone();
+            bytes[place] ^= 0x10;
+            fs::write(&path, bytes).unwrap();
+            let readable = readable_steps(directory.path());
+            assert!(readable >= 8, "byte {place} of {path:?} leaves {readable} steps");
+            losses[usize::from(readable < 12)] += 1;
+        }
+        fs::write(&path, whole).unwrap();
+    }
+    assert!(losses.iter().all(|&count| count > 10), "{losses:?}");
+}
+
+#[test]
+fn a_short_copy_lacks_just_the_steps_that_it_says() {
+    let directory = tempfile::tempdir().unwrap();
+    let data = write_history(directory.path());
+    for path in [data.with_extension("index"), data] {
+        let whole = fs::read(&path).unwrap();
+        for length in (0..whole.len()).step_by(61) {
+            fs::write(&path, &whole[..length]).unwrap();
+            let history = History::open(directory.path()).unwrap().unwrap();
+            let present = (0..STEPS).filter(|&step| history.why_missing(step, None).is_none());
+            assert_eq!(present.count(), readable_steps(directory.path()), "{length} of {path:?}");
+        }
+        fs::write(&path, whole).unwrap();
+    }
+}
+
+/// Spoils one entry of a history and makes its checksum anew, again and again. The reader may refuse
+/// anything, but not panic. Returns how many reads it has refused.
+fn refusals_of_nonsense(
+    directory: &Path,
+    data: &Path,
+    rounds: usize,
+    deflated_from: impl Fn(u32) -> Option<usize>,
+) -> usize {
     fs::remove_file(data.with_extension("index")).unwrap();
-    let whole = entries_of(&fs::read(&data).unwrap());
+    let whole = entries_of(&fs::read(data).unwrap());
     let mut random = StdRng::seed_from_u64(2);
+    let region = Some(Bounds { low: [0.3, -1e9, -1e9], high: [20.0, 1e9, 1e9] });
+    let selections = [
+        Selection::default(),
+        Selection { region, greatest_level: Some(1), ..Selection::default() },
+    ];
     let mut refusals = 0;
-    for _ in 0..1500 {
+    for _ in 0..rounds {
         let mut entries = whole.clone();
         let (kind, payload) = entries.choose_mut(&mut random).unwrap();
-        match *kind {
-            EVENTS => {
-                let mut events = unpack_exact(&payload.split_off(8), 1, 0).unwrap();
-                spoil(&mut events, &mut random);
-                payload.extend(pack_exact(&events, 1, 0).unwrap());
+        let length = payload.len();
+        match deflated_from(*kind) {
+            Some(start) => {
+                let mut bytes = unpack_exact(&payload.split_off(start), 1, 0).unwrap();
+                spoil(&mut bytes, &mut random);
+                payload.extend(pack_exact(&bytes, 1, 0).unwrap());
             }
             // Its first byte is the format.
-            CHUNK => spoil(&mut payload[1..], &mut random),
-            _ => spoil(payload, &mut random),
+            None if *kind == SUMMARY => spoil(&mut payload[1..], &mut random),
+            None => spoil(payload, &mut random),
         }
         // An entry of another length would move those after it, which the reader would notice.
-        let lengths_stay = entries.iter().zip(&whole).all(|(now, was)| now.1.len() == was.1.len());
-        if !lengths_stay {
+        if payload.len() > length {
             continue;
         }
-        fs::write(&data, file_of(&entries)).unwrap();
-        let mut history = History::open(directory.path()).unwrap().unwrap();
-        for number in 0..STEPS {
-            let read = history.read(number, None);
-            if let Err(error) = read.and_then(|stored| StoredMesh::layout(&stored.mesh()).map(drop))
+        payload.resize(length, 0);
+        fs::write(data, file_of(&entries)).unwrap();
+        let mut history = History::open(directory).unwrap().unwrap();
+        let playhead = &mut Playhead::default();
+        for number in (0..history.steps.len() as u64).step_by(1 + history.steps.len() / 8) {
+            let read = history.read(playhead, number, selections.choose(&mut random).unwrap());
+            let bounds = history.mesh_bounds(playhead, number);
+            if let Err(error) =
+                read.and_then(|stored| StoredMesh::layout(&stored.mesh())).and(bounds)
             {
                 assert_ne!(error.kind, ErrorKind::Internal, "{error}");
                 refusals += 1;
@@ -162,22 +221,45 @@ fn nonsense_under_sound_checksums_causes_no_panic() {
         }
         history.account().unwrap();
     }
-    assert!(refusals > 500);
+    refusals
+}
+
+/// So many, times `KEYSTEP_SEEDS` for a longer search.
+fn rounds(count: usize) -> usize {
+    count * std::env::var("KEYSTEP_SEEDS").map_or(1, |factor| factor.parse().unwrap())
 }
 
 #[test]
-fn the_usual_bound_is_that_of_the_release_that_wrote_the_history() {
+fn nonsense_under_sound_checksums_causes_no_panic() {
     let directory = tempfile::tempdir().unwrap();
-    let index = write_history(directory.path()).with_extension("index");
-    let usual = || {
-        let account = History::open(directory.path()).unwrap().unwrap().account().unwrap();
-        json!(account.fields[0].bound)
-    };
-    assert_eq!(usual(), json!({"of_step": 0.001}));
-    let mut entries = entries_of(&fs::read(&index).unwrap());
-    entries.iter_mut().for_each(|(_, chunk)| chunk[0] = 1);
-    fs::write(index, file_of(&entries)).unwrap();
-    assert_eq!(usual(), json!({"of_range": 0.001}));
+    let data = write_history(directory.path());
+    let deflated_from = |kind| matches!(kind, EVENTS | CONTENTS).then_some(0);
+    assert!(refusals_of_nonsense(directory.path(), &data, rounds(2000), deflated_from) > 500);
+}
+
+fn copy_folder(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for path in fs::read_dir(from).unwrap().map(|entry| entry.unwrap().path()) {
+        let copy = to.join(path.file_name().unwrap());
+        if path.is_dir() {
+            copy_folder(&path, &copy);
+        } else {
+            fs::copy(path, copy).unwrap();
+        }
+    }
+}
+
+#[test]
+fn nonsense_in_format_1_causes_no_panic() {
+    let directory = tempfile::tempdir().unwrap();
+    copy_folder(
+        &Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures/history-1"),
+        directory.path(),
+    );
+    let launches = fs::read_dir(directory.path().join("history")).unwrap();
+    let data = launches.map(|launch| launch.unwrap().path()).min().unwrap().join("rank-00000.data");
+    let deflated_from = |kind| (kind == EVENTS).then_some(8);
+    assert!(refusals_of_nonsense(directory.path(), &data, rounds(150), deflated_from) > 20);
 }
 
 #[test]

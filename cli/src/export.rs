@@ -39,7 +39,7 @@ fn cycles(text: &str) -> Result<RangeInclusive<i64>, String> {
 }
 
 pub fn run(args: &Args, json: bool, out: &mut impl Write) -> Result<()> {
-    let mut history = History::open(&args.dir)?.with_context(|| {
+    let history = History::open(&args.dir)?.with_context(|| {
         format!(
             "the run in {} has no history; its config needs the key \"history\"",
             args.dir.display()
@@ -59,7 +59,7 @@ pub fn run(args: &Args, json: bool, out: &mut impl Write) -> Result<()> {
 
     let bar = print::progress_bar(steps.len() as u64).with_message("Exporting");
     let export = Export { into: &args.output, steps: &steps, fields: args.fields.as_deref() };
-    let exported = export.run(&mut history, &|| bar.inc(1));
+    let exported = export.run(&history, &|| bar.inc(1));
     drop(bar);
     let exported = exported?;
     for (_, why) in exported.missing.iter().take(MOST_WARNINGS) {

@@ -187,10 +187,6 @@ impl Playback {
         self.history.as_ref()
     }
 
-    pub fn history_mut(&mut self) -> Option<&mut History> {
-        self.history.as_mut()
-    }
-
     /// The number that marks a field's cells without data, as the newest launch's config gives it.
     pub fn fill_of(&self, field: &str) -> Option<f64> {
         self.fills.get(field).copied()

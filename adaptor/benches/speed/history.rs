@@ -4,7 +4,7 @@ use crate::Bench;
 use crate::memory::peak_bytes_added_by;
 use crate::meshes::Patches;
 use crate::timing::{median, row};
-use keystep_store::container::History;
+use keystep_store::container::{History, Playhead, Selection};
 use serde_json::{Value, json};
 use std::hint::black_box;
 use std::path::Path;
@@ -93,8 +93,9 @@ pub fn memory() {
 }
 
 pub fn read_all(directory: &Path) {
-    let mut history = History::open(directory).unwrap().expect("the run keeps a history");
+    let history = History::open(directory).unwrap().expect("the run keeps a history");
+    let playhead = &mut Playhead::default();
     for step in 0..history.steps.len() as u64 {
-        black_box(history.read(step, None).unwrap());
+        black_box(history.read(playhead, step, &Selection::default()).unwrap());
     }
 }

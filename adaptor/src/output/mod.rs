@@ -36,7 +36,7 @@ pub(crate) fn open_all(setting: &Setting) -> Result<Outputs> {
 /// Fails if an output could never fit a run's first step. Key steps can do with no memory at all.
 pub(crate) fn check_memory(step: Borrowed<'_>, config: &Config, budget: &Budget) -> Result<()> {
     match config.history {
-        Some(_) => budget.admit_history(history::bytes_needed(step, config), step, config),
+        Some(_) => budget.admit_history(history::bytes_needed(step, config)?, step, config),
         None => Ok(()),
     }
 }

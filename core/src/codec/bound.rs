@@ -100,9 +100,10 @@ pub(super) fn quantum(unit: f64, fineness: u32) -> f64 {
     unit * FIRST_FOUR[fineness as usize % 4] * halving
 }
 
-pub(super) const MOST_FINENESS: u32 = 4000;
+pub(super) const MOST_FINENESS: u16 = 4000;
 
 /// The least with which a quantum fits into `width`.
-pub(super) fn fineness_for(unit: f64, width: f64) -> u32 {
-    (0..MOST_FINENESS).find(|&fineness| quantum(unit, fineness) <= width).unwrap_or(MOST_FINENESS)
+pub(super) fn fineness_for(unit_code: u32, width: f64) -> u16 {
+    let fits = |&fineness: &u16| quantum(unit_of(unit_code), fineness.into()) <= width;
+    (0..MOST_FINENESS).find(fits).unwrap_or(MOST_FINENESS)
 }

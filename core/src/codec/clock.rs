@@ -2,12 +2,16 @@
 //!
 //! Any rising positions keep the bound. So they only follow the simulation's time roughly, which
 //! makes them short to store, and keeps the oddest time step from overflowing a slope.
+//!
+//! Knots lie at *ticks*. The chunk's first step is tick 1, and tick 0 is the last step of the chunk
+//! before, from which lines may start.
 
 /// No step is longer or shorter than the chunk's first by more than this factor.
 const MOST_UNEVEN: f64 = 1e4;
 
 #[derive(Clone, Debug, Default)]
 pub struct Clock {
+    /// Of the steps.
     positions: Vec<f64>,
     first_interval: Option<f64>,
 }
@@ -41,7 +45,13 @@ impl Clock {
         self.positions.len() as u32
     }
 
-    pub(super) fn between(&self, earlier: u32, later: u32) -> f64 {
-        self.positions[later as usize] - self.positions[earlier as usize]
+    pub(super) fn newest_tick(&self) -> u32 {
+        self.steps()
+    }
+
+    pub(super) fn between(&self, earlier_tick: u32, later_tick: u32) -> f64 {
+        let position =
+            |tick: u32| tick.checked_sub(1).map_or(-1.0, |step| self.positions[step as usize]);
+        position(later_tick) - position(earlier_tick)
     }
 }

@@ -4,12 +4,14 @@ use super::Result;
 use super::bound::{Coding, Tolerance};
 use super::clock::Clock;
 use super::knots::{Knots, MOST_BYTES};
+use super::limits::{LimitMeter, shortened};
+use super::range::ValueRange;
 use super::tile::{BYTES_A_VALUE, Tile};
 use super::tile_encoder::{OpenTile, TileEncoder, Whereabouts};
 use super::tiling::{Place, Region, Tiling};
 use super::values::gather;
 use crate::isa::Isa;
-use crate::mesh::{Array, OutOfMemory, TryGrow};
+use crate::mesh::{Array, OutOfMemory, Scalar, TryGrow, try_collect};
 use rayon::prelude::*;
 
 /// About so many values are one thread's task, after which its knots are collected.
@@ -45,8 +47,8 @@ pub struct Input<'a> {
     pub regions: Option<Vec<Region>>,
     /// For each region, its one component.
     pub arrays: &'a [Array<'a>],
-    /// For each region: absolute or relative, as the scale has it. At zero, values are kept exactly.
-    pub bounds: &'a [f64],
+    /// Absolute or relative, as the scale has it. At zero, values are kept exactly.
+    pub bound: f64,
     /// Its newest step is this one. For a retry, that has been retracted and added anew.
     pub clock: &'a Clock,
 }
@@ -59,12 +61,12 @@ pub struct Encoder {
     coding: Coding,
     part_bytes: usize,
     tiling: Tiling,
-    /// How many there have been in this chunk.
-    tilings: u32,
+    /// Whether it has had a step of this chunk.
+    has_begun: bool,
     /// One for each place.
     tiles: Vec<OpenTile>,
-    /// Of the newest step, for each region.
-    bounds: Vec<f64>,
+    /// Of the newest step.
+    bound: f64,
     pending: Knots,
     stored_values: u64,
 }
@@ -73,8 +75,9 @@ pub struct Encoder {
 #[derive(Clone, Copy)]
 enum Work<'a> {
     Step(&'a [Array<'a>]),
-    /// At this step, for the places that are not listed as staying.
+    /// At this tick, for the places that are not listed as staying.
     Close(u32, &'a [bool]),
+    EndChunk,
 }
 
 impl Encoder {
@@ -83,9 +86,9 @@ impl Encoder {
             coding,
             part_bytes: possible_part_bytes(part_bytes),
             tiling: Tiling::default(),
-            tilings: 0,
+            has_begun: false,
             tiles: Vec::new(),
-            bounds: Vec::new(),
+            bound: 0.0,
             pending: Knots::default(),
             stored_values: 0,
         }
@@ -97,7 +100,7 @@ impl Encoder {
         let each = regions.iter().map(|region| {
             BYTES_A_VALUE * region.values.count() + BYTES_A_TILE * region.tile_count()
         });
-        each.sum::<usize>() + size_of_val(regions) + size_of::<f64>() * regions.len()
+        each.sum::<usize>() + size_of_val(regions)
     }
 
     /// Knots are emitted once they take so many bytes, or 16 MiB.
@@ -110,24 +113,41 @@ impl Encoder {
         self.stored_values
     }
 
-    pub fn step(&mut self, input: Input<'_>, threads: &mut Threads, emit: Emit<'_>) -> Result<()> {
+    /// Returns the limits of each component, for the decoder.
+    pub fn step(
+        &mut self,
+        input: Input<'_>,
+        threads: &mut Threads,
+        emit: Emit<'_>,
+    ) -> Result<Vec<ValueRange>> {
         if let Some(regions) = input.regions {
             self.retile(Tiling::new(regions)?, input.clock, threads, emit)?;
         }
-        self.bounds.clear();
-        self.bounds.try_extend(input.bounds.iter().copied())?;
-        self.for_each_tile(Work::Step(input.arrays), input.clock, threads, emit)
+        self.bound = input.bound;
+        for task in &mut threads.tasks {
+            task.limits = LimitMeter::new(self.tiling.components)?;
+        }
+        self.for_each_tile(Work::Step(input.arrays), input.clock, threads, emit)?;
+        let limits = (0..self.tiling.components).map(|component| {
+            let found = threads.tasks.iter().map(|task| task.limits.range_of(component));
+            shortened(
+                found.fold(ValueRange::default(), ValueRange::union),
+                self.coding.scale,
+                self.bound,
+            )
+        });
+        Ok(try_collect(limits)?)
     }
 
     /// Ends all lines at the newest step, and emits what is left. The next step begins a new chunk.
     pub fn finish(&mut self, clock: &Clock, threads: &mut Threads, emit: Emit<'_>) -> Result<()> {
-        if let Some(last) = clock.steps().checked_sub(1) {
-            self.for_each_tile(Work::Close(last, &[]), clock, threads, emit)?;
+        if self.has_begun {
+            self.for_each_tile(Work::EndChunk, clock, threads, emit)?;
         }
         if !self.pending.list.is_empty() {
             emit(std::mem::take(&mut self.pending));
         }
-        self.tilings = 0;
+        self.has_begun = false;
         Ok(())
     }
 
@@ -144,9 +164,8 @@ impl Encoder {
         for &place in earlier_places.iter().flatten() {
             stays[place as usize] = true;
         }
-        let begins_chunk = self.tilings == 0;
-        if !begins_chunk && let Some(step_before) = clock.steps().checked_sub(2) {
-            self.for_each_tile(Work::Close(step_before, &stays), clock, threads, emit)?;
+        if self.has_begun {
+            self.for_each_tile(Work::Close(clock.newest_tick() - 1, &stays), clock, threads, emit)?;
         }
 
         // Those that go are freed before any is made.
@@ -158,15 +177,15 @@ impl Encoder {
         for (place, earlier_place) in tiling.places.iter().zip(earlier_places) {
             let mut open = match earlier_place.and_then(|place| earlier[place as usize].take()) {
                 Some(open) => open,
-                None => OpenTile::new(Tile::new(place.shape)?),
+                None => OpenTile::new(Tile::new(place.shape())?),
             };
-            if begins_chunk {
-                open.reset();
+            if !self.has_begun {
+                open.begin_chunk(clock.newest_tick());
             }
             self.tiles.push(open);
         }
         self.tiling = tiling;
-        self.tilings += 1;
+        self.has_begun = true;
         Ok(())
     }
 
@@ -186,9 +205,8 @@ impl Encoder {
             work,
             clock,
             tiling: &self.tiling,
-            tiling_number: self.tilings.saturating_sub(1),
             coding: self.coding,
-            bounds: &self.bounds,
+            bound: self.bound,
         };
         for (batch_number, batch) in self.tiles.chunks_mut(tiles_a_batch).enumerate() {
             let first = batch_number * tiles_a_batch;
@@ -237,9 +255,8 @@ struct Job<'a> {
     work: Work<'a>,
     clock: &'a Clock,
     tiling: &'a Tiling,
-    tiling_number: u32,
     coding: Coding,
-    bounds: &'a [f64],
+    bound: f64,
 }
 
 impl Job<'_> {
@@ -250,47 +267,45 @@ impl Job<'_> {
         tiles: &mut [OpenTile],
         task: &mut TileEncoder,
     ) -> std::result::Result<(), OutOfMemory> {
-        let terms_at = |place: &Place| {
-            (self.tiling.region_of(place).scalar, self.bounds[place.region as usize])
+        let tolerance_at = |place: &Place| {
+            Tolerance::new(self.coding, self.tiling.region_of(place).scalar, self.bound)
         };
-        let tolerance_for = |(scalar, bound)| Tolerance::new(self.coding, scalar, bound);
-        let mut terms = terms_at(&self.tiling.places[first]);
-        let mut tolerance = tolerance_for(terms);
+        let mut tolerance = tolerance_at(&self.tiling.places[first]);
         self.isa.run(
             #[inline(always)]
             || {
                 for (number, open) in (first..).zip(tiles) {
                     let place = &self.tiling.places[number];
-                    if terms_at(place) != terms {
-                        terms = terms_at(place);
-                        tolerance = tolerance_for(terms);
+                    if place.key.form.is_single != (tolerance.scalar == Scalar::F32) {
+                        tolerance = tolerance_at(place);
                     }
-                    let at = Whereabouts {
-                        clock: self.clock,
-                        tiling: self.tiling_number,
-                        place: number as u32,
-                    };
+                    let at = Whereabouts { clock: self.clock, key: &place.key };
                     match self.work {
                         Work::Step(arrays) => {
                             open.tile.prefetch();
-                            task.values.resize(place.shape.cells(), 0.0);
-                            let later = self.tiling.places.get(number + TILES_AHEAD);
-                            let later = later.filter(|later| later.region == place.region);
-                            gather(
-                                &arrays[place.region as usize],
-                                self.tiling.corner_of(place),
-                                self.tiling.corner_of(later.unwrap_or(place)),
-                                place.shape.size,
-                                &mut task.values,
-                            );
+                            self.gather(arrays, number, &mut task.values);
+                            task.limits.add(place.key.form.component, &task.values, tolerance.fill);
                             task.step(open, &tolerance, at)?;
                         }
-                        Work::Close(_, stays) if stays.get(number) == Some(&true) => {}
-                        Work::Close(step, _) => task.close(open, step, tolerance.unit, at)?,
+                        Work::Close(_, stays) if stays[number] => {}
+                        Work::Close(tick, _) => task.close(open, tick, tolerance.unit, at)?,
+                        Work::EndChunk => task.end_chunk(open, tolerance.unit, at)?,
                     }
                 }
                 Ok(())
             },
         )
+    }
+
+    /// The values of the tile at a place.
+    #[inline(always)]
+    fn gather(&self, arrays: &[Array<'_>], number: usize, values: &mut Vec<f64>) {
+        let place = &self.tiling.places[number];
+        values.resize(place.shape().cells(), 0.0);
+        let later = self.tiling.places.get(number + TILES_AHEAD);
+        let later = later.filter(|later| later.region == place.region);
+        let [corner, later_corner] =
+            [place, later.unwrap_or(place)].map(|one| self.tiling.corner_of(one));
+        gather(&arrays[place.region as usize], corner, later_corner, place.shape().size, values);
     }
 }

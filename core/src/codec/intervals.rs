@@ -27,10 +27,7 @@ impl Intervals {
         for (high, &slope) in self.high.iter_mut().zip(&*slopes.high) {
             *high = f64::from(slope) * to_change;
         }
-        for ((low, high), &kind) in self.low.iter_mut().zip(&mut self.high).zip(kinds) {
-            *low = if kind == Kind::Exact { f64::NEG_INFINITY } else { *low };
-            *high = if kind == Kind::Exact { f64::INFINITY } else { *high };
-        }
+        self.free_exact_cells(kinds);
     }
 
     /// For lines that go from `starts` to `values` in one step.
@@ -45,10 +42,55 @@ impl Intervals {
         }
     }
 
+    /// Allows each cell that is not exact a range of this width around its value.
+    #[inline(always)]
+    pub fn set_around(&mut self, values: &[f64], width: f64, kinds: &[Kind]) {
+        self.resize(values.len());
+        for ((low, high), value) in self.low.iter_mut().zip(&mut self.high).zip(values) {
+            (*low, *high) = (value - width / 2.0, value + width / 2.0);
+        }
+        self.free_exact_cells(kinds);
+    }
+
+    #[inline(always)]
+    fn free_exact_cells(&mut self, kinds: &[Kind]) {
+        for ((low, high), &kind) in self.low.iter_mut().zip(&mut self.high).zip(kinds) {
+            *low = if kind == Kind::Exact { f64::NEG_INFINITY } else { *low };
+            *high = if kind == Kind::Exact { f64::INFINITY } else { *high };
+        }
+    }
+
+    /// Keeps of each the part of this width that is nearest to its target. None may be narrower.
+    #[inline(always)]
+    pub fn narrow_towards(&mut self, targets: &[f64], width: f64) {
+        for ((low, high), target) in self.low.iter_mut().zip(&mut self.high).zip(targets) {
+            let start = (target - width / 2.0).min(*high - width).max(*low);
+            if low.is_finite() {
+                (*low, *high) = (start, start + width);
+            }
+        }
+    }
+
+    /// Turns changes from `starts` into the values that they lead to.
+    #[inline(always)]
+    pub fn add(&mut self, starts: &[f64]) {
+        for ((low, high), start) in self.low.iter_mut().zip(&mut self.high).zip(starts) {
+            (*low, *high) = (*low + start, *high + start);
+        }
+    }
+
     #[inline(always)]
     fn resize(&mut self, cells: usize) {
         self.low.resize(cells, 0.0);
         self.high.resize(cells, 0.0);
+    }
+
+    #[inline(always)]
+    pub fn allow_no_change(&self) -> bool {
+        self.low
+            .iter()
+            .zip(&self.high)
+            .fold(true, |all, (&low, &high)| all & (low <= 0.0) & (high >= 0.0))
     }
 
     #[inline(always)]

@@ -1,8 +1,10 @@
 //! Knots between the predictor and the entropy coder.
 
+use super::bound::{quantum, unit_of};
 use super::logarithm::ROUNDER;
 use super::shape::Shape;
 use super::tile::Kind;
+use super::tile_key::TileKey;
 use crate::mesh::{OutOfMemory, TryGrow};
 
 /// The most memory that the knots of one part may take. A damaged part gets no more.
@@ -17,23 +19,42 @@ pub(super) fn has_wide(corrections: &[i8]) -> bool {
 
 #[derive(Clone, Copy)]
 pub(super) struct Knot {
-    pub group: Group,
-    /// Of its tile, in that tiling.
-    pub place: u32,
-    pub shape: &'static Shape,
-    pub fineness: u32,
+    pub key: TileKey,
+    pub tick: u32,
+    pub unit_code: u32,
+    pub fineness: u16,
     pub mode: u8,
+    pub link: Link,
     /// It says anew what kind each cell is. Else they stay as they were.
     pub has_marks: bool,
 }
 
-/// What many knots in a row have in common.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(super) struct Group {
-    /// Within the chunk, as is the number of the tiling.
-    pub step: u32,
-    pub tiling: u32,
-    pub unit_code: u32,
+impl Knot {
+    #[inline(always)]
+    pub fn shape(&self) -> &'static Shape {
+        self.key.form.shape
+    }
+
+    #[inline(always)]
+    pub fn quantum(&self) -> f64 {
+        quantum(unit_of(self.unit_code), self.fineness.into())
+    }
+}
+
+/// How a knot stands to its tile's earlier ones.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Link {
+    /// It ends a line, and is predicted from the knots before.
+    Next,
+    /// Nothing before it counts.
+    First,
+    /// It ends a line, but is predicted as a first one is. So the next chunk can begin with the very
+    /// same values.
+    Last,
+}
+
+impl Link {
+    pub const ALL: [Self; 3] = [Self::Next, Self::First, Self::Last];
 }
 
 /// What a knot says of one cell.
@@ -73,7 +94,62 @@ pub struct Knots {
     pub(super) stored: Vec<u64>,
 }
 
+/// Where one knot's data start in the lists of [`Knots`].
+#[derive(Clone, Copy, Default)]
+pub(super) struct Cursor {
+    correction: u32,
+    wide_correction: u32,
+    mark: u32,
+    stored: u32,
+}
+
+/// One knot's part of those lists.
+#[derive(Clone, Copy)]
+pub(super) struct Body<'a> {
+    pub corrections: &'a [i8],
+    pub wide_corrections: &'a [i64],
+    pub marks: &'a [Mark],
+    pub stored: &'a [u64],
+}
+
 impl Knots {
+    /// One for each knot, and one for the end.
+    pub(super) fn cursors(&self) -> Result<Vec<Cursor>, OutOfMemory> {
+        let mut cursors = Vec::new();
+        cursors.make_room(self.list.len() + 1)?;
+        let mut cursor = Cursor::default();
+        for knot in &self.list {
+            cursors.push(cursor);
+            let cells = knot.shape().cells();
+            if !self.wide_corrections.is_empty() {
+                let corrections = &self.corrections[cursor.correction as usize..][..cells];
+                cursor.wide_correction +=
+                    corrections.iter().map(|&whole| u32::from(whole == WIDE)).sum::<u32>();
+            }
+            if knot.has_marks {
+                let marks = &self.marks[cursor.mark as usize..][..cells];
+                cursor.stored +=
+                    marks.iter().map(|&mark| u32::from(mark == Mark::Stored)).sum::<u32>();
+                cursor.mark += cells as u32;
+            }
+            cursor.correction += cells as u32;
+        }
+        cursors.push(cursor);
+        Ok(cursors)
+    }
+
+    #[inline(always)]
+    pub(super) fn body(&self, cursors: &[Cursor], knot: usize) -> Body<'_> {
+        let between =
+            |of: fn(&Cursor) -> u32| of(&cursors[knot]) as usize..of(&cursors[knot + 1]) as usize;
+        Body {
+            corrections: &self.corrections[between(|cursor| cursor.correction)],
+            wide_corrections: &self.wide_corrections[between(|cursor| cursor.wide_correction)],
+            marks: &self.marks[between(|cursor| cursor.mark)],
+            stored: &self.stored[between(|cursor| cursor.stored)],
+        }
+    }
+
     /// In memory.
     pub fn bytes(&self) -> usize {
         size_of_val(&self.list[..])

@@ -11,8 +11,10 @@
 //! step to step, as one does that is a share of the field's `range`.
 //!
 //! The `encoder` and the `decoder` do this for a field, through `tile_encoder` and `tile_decoder`,
-//! which mirror each other. A decoder uses only the arithmetic that IEEE 754 fixes, in a fixed
-//! order, so it gives the same bits on every CPU. `docs/history.md` has the method and the format.
+//! which mirror each other. A decoder finds the tiles of a box by their `tile_key`, and holds their
+//! values to the step's `limits`. It uses only the arithmetic that IEEE 754 fixes, in a fixed order,
+//! so it gives the same bits on every CPU. `format1` has what only an earlier release wrote.
+//! `docs/history.md` has the method and the format.
 //!
 //! ```
 //! use keystep_core::codec::*;
@@ -29,18 +31,19 @@
 //!     let values = [0, 1, 2].map(|cell| value(step, cell));
 //!     let arrays = [Array::packed(bytemuck::cast_slice(&values), Scalar::F64, 1, [3, 1, 1])];
 //!     let regions = (step == 0).then(|| vec![region]);
-//!     let input = Input { regions, arrays: &arrays, bounds: &[0.01], clock: &clock };
+//!     let input = Input { regions, arrays: &arrays, bound: 0.01, clock: &clock };
 //!     encoder.step(input, &mut Threads::new(1), &mut emit)?;
 //! }
 //! encoder.finish(&clock, &mut Threads::new(1), &mut emit)?;
 //!
-//! let parts: Vec<_> = parts.into_iter().collect::<Result<_, _>>()?;
-//! let mut decoder = Decoder::new(Scale::Linear.into(), vec![vec![region]], &parts)?;
-//! let mut bytes = [0; 24];
-//! let mut target = [Target { bytes: &mut bytes, components: 1, shape: [3, 1, 1] }];
-//! decoder.read(0, 7, &clock, &mut target)?;
-//! let read: [f64; 3] = bytemuck::cast(bytes);
-//! assert!((read[2] - value(7, 2)).abs() <= 0.01);
+//! let parts = parts.into_iter().collect::<Result<_, _>>()?;
+//! let mut decoder = Decoder::in_memory(Scale::Linear.into(), parts)?;
+//! let mut bytes = [0; 8];
+//! let last_cell = CellBox { low: [2, 0, 0], high: [3, 1, 1] };
+//! let view = View { region, components: 1, values: last_cell, first_old_tile: None };
+//! let moment = Moment { step: 7, clock: &clock, limits: &[], is_playing: false };
+//! decoder.read(moment, &mut [Window { view, bytes: &mut bytes }])?;
+//! assert!((f64::from_ne_bytes(bytes) - value(7, 2)).abs() <= 0.01);
 //! # Ok::<(), CoderError>(())
 //! ```
 
@@ -50,10 +53,13 @@ mod decoder;
 mod encoder;
 mod exact;
 mod fill;
+pub mod format1;
 mod intervals;
 mod knots;
 mod lanes;
+mod limits;
 mod logarithm;
+mod marking;
 mod packing;
 mod past;
 mod predictor;
@@ -65,31 +71,34 @@ mod slopes;
 mod tile;
 mod tile_decoder;
 mod tile_encoder;
+mod tile_key;
 mod tiling;
 mod values;
 mod weights;
 
 pub use bound::Coding;
 pub use clock::Clock;
-pub use decoder::Decoder;
+pub use decoder::{Decoder, Moment, PartSource, View, Window};
 pub use encoder::{Encoder, Input, Threads};
 pub use exact::{pack_exact, unpack_exact};
 pub use knots::Knots;
-pub use packing::pack;
+pub use packing::{Part, pack};
 pub use range::{RangeMeter, Sieve, ValueRange};
 pub use scale::Scale;
-pub use tiling::{Region, USUAL_EDGE, edge_for};
-pub use values::Target;
+pub use tiling::{Region, USUAL_EDGE, edge_for, find_overlaps};
 
 use crate::mesh::OutOfMemory;
 
-#[derive(Clone, Copy, Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 pub enum CoderError {
     #[error(transparent)]
     OutOfMemory(#[from] OutOfMemory),
     /// It continues "the history is damaged: ".
     #[error("{0}")]
     Damaged(&'static str),
+    /// What a [`PartSource`] says when it fails.
+    #[error("{0}")]
+    Unreadable(String),
 }
 
 type Result<T> = std::result::Result<T, CoderError>;

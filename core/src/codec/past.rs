@@ -14,9 +14,16 @@ pub(super) struct Past<'a> {
 }
 
 impl Past<'_> {
+    /// For a knot that is predicted from nothing but its own cells.
+    pub const NONE: Self =
+        Self { anchors: &[], kinds: &[], trends: &[], carried: 0.0, per_quantum: 0.0 };
+
     /// The share of each change that a mode takes from here.
     #[inline(always)]
     pub fn bases(&self, mode: u8, bases: &mut [f64]) {
+        if self.anchors.is_empty() {
+            return bases.fill(0.0);
+        }
         if mode == FORGETTING_MODE {
             return self.levellings(bases);
         }

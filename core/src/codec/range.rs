@@ -71,7 +71,8 @@ impl RangeMeter {
         let own = &layout.own[nth];
         let leaves = layout.leaves(nth).iter().map(wholly_inside).filter(|cells| !cells.is_empty());
         let Some(first) = field.arrays.first() else { return Ok(ValueRange::default()) };
-        let mut ends = Ends::new(sieve, first.scalar);
+        let mut ends =
+            Ends::new(sieve.inside, sieve.fill.map(|fill| Fill::new(fill, first.scalar)));
         let has_all_cells = !own.is_masked()
             && (piece.listed_points().is_none() || own.interior.size() == piece.cell_shape());
         if field.role.is_on_cells() {
@@ -115,7 +116,7 @@ fn point_mask(
 
 /// The least and the greatest value so far, in each lane of a vector.
 #[derive(Clone, Copy)]
-struct Ends {
+pub(super) struct Ends {
     low: [f64; LANES],
     high: [f64; LANES],
     inside: ValueRange,
@@ -124,12 +125,18 @@ struct Ends {
 }
 
 impl Ends {
-    fn new(Sieve { fill, inside }: Sieve, scalar: Scalar) -> Self {
-        let fill = fill.map_or(f64::NAN, |fill| Fill::new(fill, scalar).value);
-        Self { low: [f64::INFINITY; LANES], high: [f64::NEG_INFINITY; LANES], inside, fill }
+    pub fn new(inside: ValueRange, fill: Option<Fill>) -> Self {
+        let [low, high] = [[f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES]];
+        Self { low, high, inside, fill: 0.0 }.with(inside, fill)
     }
 
-    fn range(self) -> ValueRange {
+    /// From now on the values count that lie `inside`, and are not the `fill`.
+    #[inline(always)]
+    pub fn with(self, inside: ValueRange, fill: Option<Fill>) -> Self {
+        Self { inside, fill: fill.map_or(f64::NAN, |fill| fill.value), ..self }
+    }
+
+    pub fn range(self) -> ValueRange {
         let lanes = self.low.into_iter().zip(self.high).map(|(low, high)| ValueRange { low, high });
         lanes.fold(ValueRange::default(), ValueRange::union)
     }
@@ -206,7 +213,7 @@ impl Ends {
     }
 
     #[inline(always)]
-    fn add_row<T: Copy>(&mut self, row: &[T], convert: impl Fn(T) -> f64 + Copy) {
+    pub fn add_row<T: Copy>(&mut self, row: &[T], convert: impl Fn(T) -> f64 + Copy) {
         let (vectors, rest) = row.as_chunks::<LANES>();
         for vector in vectors {
             self.add(vector.map(convert));

@@ -25,8 +25,8 @@ pub(super) struct Tile {
     words: Box<[u64]>,
     /// Nothing while all cells are on their lines, and positive if that matters.
     pub kinds: Option<Box<[Kind]>>,
-    /// Of its last knot, within the chunk. Nothing before the first.
-    pub step: Option<u32>,
+    /// Of its last knot. Nothing before the first.
+    pub tick: Option<u32>,
     /// The slope that a trend of 1 stands for.
     trend_unit: f64,
 }
@@ -44,7 +44,7 @@ impl Tile {
     pub fn new(shape: &'static Shape) -> Result<Self, OutOfMemory> {
         let mut words = Vec::new();
         words.try_resize((BYTES_A_VALUE * shape.cells()).div_ceil(8), 0)?;
-        Ok(Self { shape, words: words.into(), kinds: None, step: None, trend_unit: 0.0 })
+        Ok(Self { shape, words: words.into(), kinds: None, tick: None, trend_unit: 0.0 })
     }
 
     /// For the step that is about to reach it.
@@ -59,15 +59,15 @@ impl Tile {
     pub fn reset(&mut self) {
         self.words.fill(0);
         self.kinds = None;
-        self.step = None;
+        self.tick = None;
         self.trend_unit = 0.0;
     }
 
     /// A retry starts afresh if the try that it replaces made a knot. That knot was predicted over
     /// the length of that try, which the decoder's clock no longer has.
     #[inline(always)]
-    pub fn forget_try_at(&mut self, step: u32) {
-        if self.step == Some(step) {
+    pub fn forget_try_at(&mut self, tick: u32) {
+        if self.tick == Some(tick) {
             self.reset();
         }
     }
@@ -107,6 +107,19 @@ impl Tile {
         (past, bytemuck::cast_slice_mut(line))
     }
 
+    /// Turns a line that has a knot's own values, in quanta, into the changes that lead there.
+    #[inline(always)]
+    pub fn subtract_anchors(&mut self, quantum: f64) {
+        let (cells, kinds) = self.cells_and_kinds();
+        let changes: &mut [f64] = bytemuck::cast_slice_mut(cells.line);
+        for (change, anchor) in changes.iter_mut().zip(&*cells.anchors) {
+            *change -= anchor / quantum;
+        }
+        for (change, &kind) in changes.iter_mut().zip(kinds.unwrap_or_default()) {
+            *change = if kind == Kind::Exact { 0.0 } else { *change };
+        }
+    }
+
     /// Makes the cells of the kinds that a knot says. `stored` begins with that knot's.
     pub fn take_marks(&mut self, marks: &[Mark], stored: &[u64]) -> Result<(), OutOfMemory> {
         let (cells, kinds) = self.cells_and_kinds();
@@ -135,12 +148,12 @@ impl Tile {
 
     /// Moves the cells that are not exact to a knot. Its line has the changes.
     #[inline(always)]
-    pub fn arrive(&mut self, step: u32, duration: f64, quantum: f64) {
+    pub fn arrive(&mut self, tick: u32, duration: f64, quantum: f64) {
         let largest = largest_magnitude(bytemuck::cast_slice(self.cells().line));
         let has_trend = duration > 0.0 && largest > 1e-9;
         let to_trend = if has_trend { f64::from(i16::MAX) / largest } else { 0.0 };
         self.trend_unit = if has_trend { quantum / (to_trend * duration) } else { 0.0 };
-        self.step = Some(step);
+        self.tick = Some(tick);
 
         let (cells, kinds) = self.cells_and_kinds();
         let changes: &[f64] = bytemuck::cast_slice(cells.line);

@@ -1,53 +1,37 @@
 //! Takes one tile from knot to knot. `tile_encoder` mirrors it.
 
-use super::bound::{quantum, unit_of};
+use super::bound::Coding;
 use super::clock::Clock;
+use super::decoder::{Finder, Found, Moment, Position};
 use super::fill::Fill;
-use super::knots::{Knot, Knots, WIDE, has_wide};
+use super::knots::{Body, Knot, Link, WIDE};
+use super::limits::hold_to;
+use super::past::Past;
 use super::predictor::Predictor;
-use super::scale::Scale;
+use super::shape::Shape;
 use super::tile::{Kind, Tile};
-use super::{CoderError, Result, ensure};
-
-/// A knot, and where its data start in its part.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Cursor {
-    pub part: u32,
-    pub knot: u32,
-    pub correction: u32,
-    pub wide_correction: u32,
-    pub mark: u32,
-    pub stored: u32,
-}
+use super::tile_key::{Form, TileKey};
+use super::{Result, ensure};
+use crate::mesh::Scalar;
 
 pub(super) struct ReadTile {
     tile: Tile,
-    fill: Option<Fill>,
-    /// How many of its knots it has passed.
-    passed: usize,
-    /// Its line holds the changes up to the next.
-    knows_next: bool,
+    /// Where to look for its next knot.
+    position: Position,
+    /// If its line holds the changes up to that.
+    next: Option<Next>,
+}
+
+#[derive(Clone, Copy)]
+struct Next {
+    tick: u32,
+    duration: f64,
+    quantum: f64,
 }
 
 impl ReadTile {
-    pub fn new(tile: Tile, fill: Option<Fill>) -> Self {
-        Self { tile, fill, passed: 0, knows_next: false }
-    }
-}
-
-/// One tile's knots, in order.
-#[derive(Clone, Copy)]
-pub(super) struct Track<'a> {
-    pub parts: &'a [Knots],
-    pub cursors: &'a [Cursor],
-    pub clock: &'a Clock,
-}
-
-impl Track<'_> {
-    fn knot(&self, number: usize) -> Option<(&Knot, &Knots, &Cursor)> {
-        let cursor = self.cursors.get(number)?;
-        let part = &self.parts[cursor.part as usize];
-        Some((&part.list[cursor.knot as usize], part, cursor))
+    pub fn new(shape: &'static Shape) -> Result<Self> {
+        Ok(Self { tile: Tile::new(shape)?, position: Position::default(), next: None })
     }
 }
 
@@ -55,120 +39,125 @@ impl Track<'_> {
 #[derive(Default)]
 pub(super) struct TileDecoder {
     predictor: Predictor,
+    found: Vec<Found>,
+    values: Vec<f64>,
 }
 
 impl TileDecoder {
-    /// Puts the tile's values at a step at the start of `values`.
+    /// Gives the tile's values, with x fastest.
     #[inline(always)]
     pub fn read(
         &mut self,
         read: &mut ReadTile,
-        track: Track<'_>,
-        step: u32,
-        scale: Scale,
-        values: &mut [f64],
-    ) -> Result<()> {
-        if read.tile.step > Some(step) {
-            read.tile.reset();
-            read.passed = 0;
-            read.knows_next = false;
+        key: &TileKey,
+        finder: &mut Finder<'_>,
+        moment: Moment<'_>,
+        coding: Coding,
+    ) -> Result<&[f64]> {
+        let tick = moment.step + 1;
+        if read.tile.tick > Some(tick) {
+            *read = ReadTile::new(key.form.shape)?;
         }
-        let mut next = None;
-        while let Some((knot, part, cursor)) = track.knot(read.passed) {
-            let end = knot.group.step;
-            ensure(
-                Some(end) >= read.tile.step && end < track.clock.steps(),
-                "a knot is out of order",
-            )?;
-            read.tile.forget_try_at(end);
-            let duration =
-                read.tile.step.map_or(0.0, |knot_step| track.clock.between(knot_step, end));
-            let quantum = quantum(unit_of(knot.group.unit_code), knot.fineness);
-            if end > step && read.tile.step == Some(step) {
-                break;
+        if read.next.is_none_or(|next| next.tick <= tick) {
+            finder.find(key, read.position, read.tile.tick, &mut self.found)?;
+            for nth in 0..self.found.len() {
+                let found = self.found[nth];
+                let (knot, body) = finder.unpack(found)?;
+                let next = self.head_for(read, knot, body, moment.clock)?;
+                if next.tick > tick {
+                    (read.position, read.next) = (found.position, Some(next));
+                    break;
+                }
+                if knot.has_marks {
+                    read.tile.take_marks(body.marks, body.stored)?;
+                }
+                read.tile.arrive(next.tick, next.duration, next.quantum);
+                (read.position, read.next) = (found.following, None);
             }
-            if !read.knows_next {
-                self.work_out_changes(&mut read.tile, knot, part, cursor, duration, quantum);
-                read.knows_next = true;
-            }
-            if end > step {
-                next = Some((duration, quantum));
-                break;
-            }
-            if knot.has_marks {
-                let marks = &part.marks[cursor.mark as usize..][..knot.shape.cells()];
-                read.tile.take_marks(marks, &part.stored[cursor.stored as usize..])?;
-            }
-            read.tile.arrive(end, duration, quantum);
-            read.passed += 1;
-            read.knows_next = false;
         }
-        let travelled = match (read.tile.step, next) {
-            (Some(knot_step), _) if knot_step == step => None,
-            (Some(knot_step), Some((duration, quantum))) => {
-                Some((track.clock.between(knot_step, step) / duration, quantum))
-            }
-            _ => return Err(CoderError::Damaged("a tile lacks a knot")),
+        self.interpolate(read, tick, moment.clock)?;
+        self.take_off_scale(&mut read.tile, &key.form, moment, coding);
+        Ok(&self.values)
+    }
+
+    /// Fills the tile's line with the changes up to a knot, unless it has them.
+    #[inline(always)]
+    fn head_for(
+        &mut self,
+        read: &mut ReadTile,
+        knot: &Knot,
+        body: Body<'_>,
+        clock: &Clock,
+    ) -> Result<Next> {
+        let tile = &mut read.tile;
+        ensure(
+            Some(knot.tick) >= tile.tick && knot.tick <= clock.newest_tick(),
+            "a knot is out of order",
+        )?;
+        if knot.link == Link::First && tile.tick.is_some() {
+            tile.reset();
+        } else if let Some(known) = read.next {
+            return Ok(known);
+        }
+        tile.forget_try_at(knot.tick);
+        let duration = tile.tick.map_or(0.0, |knot_tick| clock.between(knot_tick, knot.tick));
+        let quantum = knot.quantum();
+
+        let wholes = &mut self.predictor.corrections;
+        wholes.resize(body.corrections.len(), 0.0);
+        for (whole, &narrow) in wholes.iter_mut().zip(body.corrections) {
+            *whole = narrow.into();
+        }
+        let too_wide = wholes.iter_mut().filter(|whole| **whole == f64::from(WIDE));
+        for (&wide, whole) in body.wide_corrections.iter().zip(too_wide) {
+            *whole = wide as f64;
+        }
+        let (past, changes) = tile.past(duration, quantum);
+        let past = if knot.link == Link::Last { &Past::NONE } else { &past };
+        self.predictor.replay(knot.shape(), knot.mode, past, changes);
+        if knot.link == Link::Last {
+            tile.subtract_anchors(quantum);
+        }
+        Ok(Next { tick: knot.tick, duration, quantum })
+    }
+
+    #[inline(always)]
+    fn interpolate(&mut self, read: &mut ReadTile, tick: u32, clock: &Clock) -> Result<()> {
+        let knot_tick = read.tile.tick;
+        let cells = read.tile.cells();
+        self.values.resize(cells.anchors.len(), 0.0);
+        if knot_tick == Some(tick) {
+            self.values.copy_from_slice(cells.anchors);
+            return Ok(());
+        }
+        let Some((knot_tick, Next { duration, quantum, .. })) = knot_tick.zip(read.next) else {
+            return ensure(false, "a tile lacks a knot");
         };
-        let values = &mut values[..read.tile.shape.cells()];
-        interpolate(read, travelled, scale, values);
+        let share = clock.between(knot_tick, tick) / duration;
+        let changes: &[f64] = bytemuck::cast_slice(cells.line);
+        for ((value, anchor), change) in self.values.iter_mut().zip(&*cells.anchors).zip(changes) {
+            *value = anchor + change * quantum * share;
+        }
         Ok(())
     }
 
     #[inline(always)]
-    fn work_out_changes(
-        &mut self,
-        tile: &mut Tile,
-        knot: &Knot,
-        part: &Knots,
-        cursor: &Cursor,
-        duration: f64,
-        quantum: f64,
-    ) {
-        let corrections = &part.corrections[cursor.correction as usize..][..knot.shape.cells()];
-        let wholes = &mut self.predictor.corrections;
-        wholes.resize(corrections.len(), 0.0);
-        for (whole, &narrow) in wholes.iter_mut().zip(corrections) {
-            *whole = narrow.into();
+    fn take_off_scale(&mut self, tile: &mut Tile, form: &Form, moment: Moment<'_>, coding: Coding) {
+        let values = &mut self.values[..];
+        coding.scale.undo(values);
+        let (cells, kinds) = tile.cells_and_kinds();
+        let kinds = kinds.unwrap_or_default();
+        for (value, &kind) in values.iter_mut().zip(kinds) {
+            *value = if kind == Kind::Negative { -*value } else { *value };
         }
-        if has_wide(corrections) {
-            let too_wide = wholes.iter_mut().filter(|whole| **whole == f64::from(WIDE));
-            let wide = &part.wide_corrections[cursor.wide_correction as usize..];
-            for (whole, &wide) in too_wide.zip(wide) {
-                *whole = wide as f64;
-            }
+        if let Some(&limits) = moment.limits.get(form.component as usize) {
+            hold_to(limits, form.is_single, values);
         }
-        let (past, changes) = tile.past(duration, quantum);
-        self.predictor.replay(knot.shape, knot.mode, &past, changes);
-    }
-}
-
-/// `travelled` is the share of the way to the next knot, with that knot's quantum.
-#[inline(always)]
-fn interpolate(
-    read: &mut ReadTile,
-    travelled: Option<(f64, f64)>,
-    scale: Scale,
-    values: &mut [f64],
-) {
-    let (cells, kinds) = read.tile.cells_and_kinds();
-    if let Some((share, quantum)) = travelled {
-        let changes: &[f64] = bytemuck::cast_slice(cells.line);
-        for ((value, anchor), change) in values.iter_mut().zip(&*cells.anchors).zip(changes) {
-            *value = anchor + change * quantum * share;
+        if let Some(fill) = coding.fill {
+            Fill::new(fill, if form.is_single { Scalar::F32 } else { Scalar::F64 }).avoid(values);
         }
-    } else {
-        values.copy_from_slice(cells.anchors);
-    }
-    scale.undo(values);
-    let kinds = kinds.unwrap_or_default();
-    for (value, &kind) in values.iter_mut().zip(kinds) {
-        *value = if kind == Kind::Negative { -*value } else { *value };
-    }
-    if let Some(fill) = read.fill {
-        fill.avoid(values);
-    }
-    for ((value, &anchor), &kind) in values.iter_mut().zip(&*cells.anchors).zip(kinds) {
-        *value = if kind == Kind::Exact { anchor } else { *value };
+        for ((value, &anchor), &kind) in values.iter_mut().zip(&*cells.anchors).zip(kinds) {
+            *value = if kind == Kind::Exact { anchor } else { *value };
+        }
     }
 }

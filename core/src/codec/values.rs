@@ -1,11 +1,10 @@
-//! Between a tile's values and the arrays that they come from or go to.
+//! Takes a tile's values from the solver's array, as doubles.
 
-use super::tiling::Region;
 use crate::isa::prefetch;
 use crate::mesh::{Array, Scalar};
 
 /// The commonest width of a tile, which gets a loop of its own.
-const USUAL_WIDTH: usize = 8;
+pub(super) const USUAL_WIDTH: usize = 8;
 
 /// A tile's values, with x fastest. They keep every bit, that of a signalling NaN too.
 ///
@@ -65,65 +64,6 @@ impl Rows<'_> {
     }
 }
 
-/// An array to decode into, with its components interleaved.
-pub struct Target<'a> {
-    pub bytes: &'a mut [u8],
-    pub components: usize,
-    pub shape: [usize; 3],
-}
-
-impl Target<'_> {
-    pub(super) fn has_room_for(&self, region: &Region) -> bool {
-        let number_size = if region.scalar == Scalar::F32 { 4 } else { 8 };
-        let mut factors = self.shape.into_iter().chain([self.components]);
-        let needed = factors.try_fold(number_size, usize::checked_mul);
-        needed.is_some_and(|needed| needed <= self.bytes.len())
-            && (region.component as usize) < self.components
-            && (0..3).all(|axis| region.values.high[axis] <= self.shape[axis])
-    }
-
-    #[inline(always)]
-    pub(super) fn scatter(
-        &mut self,
-        scalar: Scalar,
-        component: usize,
-        corner: [usize; 3],
-        size: [usize; 3],
-        values: &[f64],
-    ) {
-        match scalar {
-            Scalar::F32 => self
-                .scatter_as(component, corner, size, values, |value| narrow(value).to_ne_bytes()),
-            _ => self.scatter_as(component, corner, size, values, f64::to_ne_bytes),
-        }
-    }
-
-    #[inline(always)]
-    fn scatter_as<const BYTES: usize>(
-        &mut self,
-        component: usize,
-        [x, y, z]: [usize; 3],
-        [width, height, _]: [usize; 3],
-        values: &[f64],
-        convert: impl Fn(f64) -> [u8; BYTES],
-    ) {
-        let all = self.bytes.as_chunks_mut::<BYTES>().0;
-        for (k, plane) in values.chunks_exact(width * height).enumerate() {
-            for (j, row) in plane.chunks_exact(width).enumerate() {
-                let first = x + self.shape[0] * (y + j + self.shape[1] * (z + k));
-                if self.components == 1 && width == USUAL_WIDTH {
-                    let packed: [_; USUAL_WIDTH] = std::array::from_fn(|i| convert(row[i]));
-                    all[first..][..USUAL_WIDTH].copy_from_slice(&packed);
-                    continue;
-                }
-                for (i, &value) in row.iter().enumerate() {
-                    all[(first + i) * self.components + component] = convert(value);
-                }
-            }
-        }
-    }
-}
-
 const PAYLOAD_SHIFT: u32 = 52 - 23;
 
 fn widen(single: f32) -> f64 {
@@ -137,7 +77,7 @@ fn widen(single: f32) -> f64 {
 }
 
 #[inline(always)]
-fn narrow(double: f64) -> f32 {
+pub(super) fn narrow(double: f64) -> f32 {
     if !double.is_nan() {
         return double as f32;
     }

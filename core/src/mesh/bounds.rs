@@ -116,6 +116,12 @@ impl CellBox {
         self.size().contains(&0)
     }
 
+    /// The part of it that lies in another.
+    pub fn within(self, other: Self) -> Self {
+        let low = from_fn(|axis| self.low[axis].max(other.low[axis]));
+        Self { low, high: from_fn(|axis| self.high[axis].min(other.high[axis]).max(low[axis])) }
+    }
+
     /// Of one of its cells, counted with x fastest.
     pub fn place_of(&self, cell: [usize; 3]) -> usize {
         let [i, j, k] = from_fn(|axis| cell[axis] - self.low[axis]);

@@ -2,14 +2,21 @@
 
 use crate::flows::{Flow, pick, seeds};
 use keystep_core::codec::{
-    Clock, Decoder, Encoder, Input, Knots, Region, Scale, Target, Threads, pack,
+    Clock, Decoder, Encoder, Input, Knots, Moment, Region, Scale, Threads, View, Window, pack,
 };
 use keystep_core::mesh::{Array, CellBox, Scalar};
 use rand::prelude::*;
 
+/// Each flow is coded as one chunk, or as several that build on each other.
 fn check_all(count: u64, change: impl Fn(Flow, &mut StdRng) -> Flow) {
     for seed in seeds(count) {
-        change(Flow::new(seed), &mut StdRng::seed_from_u64(seed << 20)).chunk().check();
+        let random = &mut StdRng::seed_from_u64(seed << 20);
+        let whole = change(Flow::new(seed), random).chunk();
+        let encoder = &mut Encoder::new(whole.coding, 1 << 14);
+        for chunk in whole.cut(pick(random, &[1, 2, 3, 7, 11, 1000, 1000, 1000])) {
+            let coded = chunk.encode_with(encoder, &mut Threads::new(1));
+            coded.check(0..coded.steps.len());
+        }
     }
 }
 
@@ -96,10 +103,9 @@ fn with_a_bound_that_changes() {
 }
 
 #[test]
-fn with_a_bound_that_drifts_or_differs_by_array() {
+fn with_a_bound_that_drifts() {
     check_all(80, |flow, random| Flow {
         bound_drift: pick(random, &[0.01, 0.5, 0.97, 1.03, 2.0, 100.0]),
-        second_looseness: pick(random, &[1e-9, 0.1, 1e9]),
         regrids: pick(random, &[0.0, 0.5]),
         ..flow
     });
@@ -186,6 +192,11 @@ fn with_all_at_once_and_read_in_any_order() {
 }
 
 #[test]
+fn with_all_at_once_over_several_chunks() {
+    check_all(120, |flow, _| Flow { steps: 30, ..Flow::wild(flow.seed) });
+}
+
+#[test]
 fn with_one_encoder_for_many_chunks() {
     let mut threads = Threads::new(1);
     let scales = [Scale::Linear, Scale::Logarithmic];
@@ -196,7 +207,6 @@ fn with_one_encoder_for_many_chunks() {
         let chunk = flow.chunk();
         let coded = chunk.encode_with(&mut encoders[seed as usize % 2], &mut threads);
         coded.check(0..coded.steps.len());
-        assert!(coded.parts == chunk.encode().parts, "an earlier chunk shows in {}", chunk.name);
     }
 }
 
@@ -215,16 +225,19 @@ fn check_pair(steps: u32, length: impl Fn(u32) -> f32, values: impl Fn(u32) -> [
         let given = values(step);
         let arrays = &[Array::packed(bytemuck::bytes_of(&given), Scalar::F64, 1, shape)];
         let regions = (step == 0).then(|| vec![region]);
-        let input = Input { regions, arrays, bounds: &[BOUND], clock: &clock };
+        let input = Input { regions, arrays, bound: BOUND, clock: &clock };
         encoder.step(input, &mut threads, &mut emit).unwrap();
     }
     encoder.finish(&clock, &mut threads, &mut emit).unwrap();
 
-    let mut decoder = Decoder::new(Scale::Linear.into(), vec![vec![region]], &parts).unwrap();
+    let mut decoder = Decoder::in_memory(Scale::Linear.into(), parts).unwrap();
+    let view = View { region, components: 1, values: region.values, first_old_tile: None };
     for step in 0..steps {
         let mut read = [0f64; 2];
-        let target = Target { bytes: bytemuck::bytes_of_mut(&mut read), components: 1, shape };
-        decoder.read(0, step, &clock, &mut [target]).unwrap();
+        let moment = Moment { step, clock: &clock, limits: &[], is_playing: true };
+        decoder
+            .read(moment, &mut [Window { view, bytes: bytemuck::bytes_of_mut(&mut read) }])
+            .unwrap();
         for (read, given) in read.into_iter().zip(values(step)) {
             assert!((read - given).abs() < BOUND, "step {step}: {given} came back as {read}");
         }

@@ -1,8 +1,9 @@
 //! Damaged input gives an error or some values, and never a panic or a huge allocation.
 
 use crate::flows::{Flow, pick, seeds};
-use keystep_core::codec::{Clock, Target, pack_exact, unpack_exact};
+use keystep_core::codec::{Clock, Window, pack_exact, unpack_exact};
 use keystep_core::isa::Isa;
+use keystep_core::mesh::CellBox;
 use rand::prelude::*;
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -63,7 +64,8 @@ fn damaged_knots() {
                 1 => drop(coded.parts.remove(one)),
                 2 => coded.parts.insert(one, sound[other].clone()),
                 3 => coded.parts[one].clone_from(foreign.choose(random).unwrap()),
-                _ => damage(&mut coded.parts[one], random),
+                4..7 => damage(&mut coded.parts[one].label, random),
+                _ => damage(&mut coded.parts[one].bytes, random),
             }
             if let Ok(mut decoder) = coded.decoder(Isa::best()) {
                 for step in [0, 3, 5, 1, 4] {
@@ -95,17 +97,30 @@ fn knots_of_another_mesh_or_clock() {
 }
 
 #[test]
-fn a_target_that_does_not_fit_its_regions() {
+fn a_window_that_does_not_fit_its_bytes() {
     let chunk = Flow { shape: [5, 4, 1], components: 2, ghosts: 0, ..Flow::new(0) }.chunk();
     let coded = chunk.encode();
-    let mut decoder = coded.decoder(Isa::best()).unwrap();
-    assert!(decoder.read(0, 0, &coded.clock, &mut []).is_err());
-    let misfits = [(319, 2, [5, 4, 1]), (320, 1, [5, 4, 1]), (320, 2, [4, 5, 1])];
-    for (length, components, shape) in misfits.into_iter().chain([(320, 2, [usize::MAX; 3])]) {
-        let target = Target { bytes: &mut vec![0; length], components, shape };
-        assert!(decoder.read(0, 0, &coded.clock, &mut [target]).is_err());
+    for (length, shape) in [(319, [5, 4, 1]), (320, [5, 5, 1]), (320, [usize::MAX; 3])] {
+        let view = chunk.tries[0].patches[0].view_of(CellBox::whole(shape));
+        let window = Window { view, bytes: &mut vec![0; length] };
+        assert!(coded.decoder(Isa::best()).unwrap().read(coded.moment(0), &mut [window]).is_err());
     }
-    assert!(coded.read(&mut decoder, 0).is_ok());
+}
+
+#[test]
+fn a_flipped_bit_in_a_part_is_never_taken_for_data() {
+    let chunk = Flow { shape: [40, 24, 1], steps: 12, speed: 0.3, ..Flow::new(0) }.chunk();
+    let mut coded = chunk.encode();
+    let random = &mut StdRng::seed_from_u64(0);
+    for _ in 0..200 {
+        let part = random.random_range(0..coded.parts.len());
+        let at = random.random_range(0..coded.parts[part].bytes.len());
+        let bit = 1 << random.random_range(0..8);
+        coded.parts[part].bytes[at] ^= bit;
+        let error = coded.read(&mut coded.decoder(Isa::best()).unwrap(), 11).unwrap_err();
+        assert_eq!(error.to_string(), "some knots do not match their checksum");
+        coded.parts[part].bytes[at] ^= bit;
+    }
 }
 
 #[test]

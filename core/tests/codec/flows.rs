@@ -47,8 +47,6 @@ pub struct Flow {
     pub interval_spread: f64,
     /// The bound changes by this factor from each step to the next.
     pub bound_drift: f64,
-    /// The patches of the second grid have a bound that is so many times the others'.
-    pub second_looseness: f64,
     /// The chances, for each try.
     pub retries: f64,
     pub regrids: f64,
@@ -77,7 +75,6 @@ impl Flow {
             bound_spread: 0.0,
             interval_spread: 0.0,
             bound_drift: 1.0,
-            second_looseness: 1.0,
             retries: 0.0,
             regrids: 0.0,
         }
@@ -93,7 +90,6 @@ impl Flow {
             retries: pick(random, &[0.0, 0.3]),
             regrids: pick(random, &[0.0, 0.3]),
             bound_drift: pick(random, &[1.0, 1.0, 0.9, 1.1]),
-            second_looseness: pick(random, &[1.0, 1e-3, 1e7]),
             fill: pick(random, &[None, None, Some(0.0), Some(3.0), Some(1e20)]),
             filled: pick(random, &[0.0, 0.3]),
             ..Self::new(seed)
@@ -144,14 +140,13 @@ impl Flow {
         Chunk { name: format!("{self:?}"), coding, tries }
     }
 
-    fn patch(&self, start: [i64; 3], grid: u64, scalar: Scalar) -> Patch {
+    fn patch(&self, start: [i64; 3], grid: u32, scalar: Scalar) -> Patch {
         let low = [self.ghosts, self.ghosts, 0];
         let kept = CellBox { low, high: from_fn(|axis| low[axis] + self.shape[axis]) };
         let shape = from_fn(|axis| kept.high[axis] + low[axis]);
         let edge = [8, 8, 8, 6, 10][self.seed as usize % 5];
         let components = self.components;
-        let looseness = if grid == 1 { self.second_looseness } else { 1.0 };
-        Patch { grid, start, shape, kept, edge, scalar, components, looseness, bytes: Vec::new() }
+        Patch { grid, start, shape, kept, edge, scalar, components, bytes: Vec::new() }
     }
 
     /// Patches come, go, change places and overlap, so that some tiles stay and others do not.
@@ -160,7 +155,12 @@ impl Flow {
         while patches.len() < 3 && random.random_bool(0.6) {
             let start = [pick(random, &[0, 0, 8, -8, 3]), 0, 0];
             let scalar = pick(random, &[self.scalar, self.scalar, Scalar::F32, Scalar::F64]);
-            patches.push(self.patch(start, random.random_range(0..2), scalar));
+            let overlaps =
+                |other: &&Patch| (other.start[0] - start[0]).abs() < self.shape[0] as i64;
+            let is_free =
+                |&grid: &u32| !patches.iter().filter(overlaps).any(|other| other.grid == grid);
+            let grid = (random.random_range(0..2)..).find(is_free).unwrap();
+            patches.push(self.patch(start, grid, scalar));
         }
         patches.shuffle(random);
     }

@@ -11,21 +11,28 @@ pub struct Promise {
 }
 
 impl Promise {
+    /// Nothing for a fill, or for what is not finite.
+    pub fn data_in(&self, bytes: &[u8]) -> Option<f64> {
+        let (number, fill) = match self.scalar {
+            Scalar::F32 => {
+                let fill = self.coding.fill.map(|fill| f64::from(fill as f32));
+                (bytemuck::pod_read_unaligned::<f32>(bytes).into(), fill)
+            }
+            _ => (bytemuck::pod_read_unaligned::<f64>(bytes), self.coding.fill),
+        };
+        (number.is_finite() && Some(number) != fill).then_some(number)
+    }
+
     pub fn is_kept(&self, given: &[u8], read: &[u8]) -> bool {
-        let Self { coding: Coding { scale, fill }, scalar, bound } = *self;
+        let Self { coding: Coding { scale, .. }, bound, .. } = *self;
         if given == read {
             return true;
         }
-        let [given, read] = [given, read].map(|bytes| match scalar {
-            Scalar::F32 => f64::from(bytemuck::pod_read_unaligned::<f32>(bytes)),
-            _ => bytemuck::pod_read_unaligned(bytes),
-        });
-        let fill =
-            fill.map(|fill| if scalar == Scalar::F32 { f64::from(fill as f32) } else { fill });
-        let is_data = |value: f64| value.is_finite() && Some(value) != fill;
-        if !(is_data(given) && is_data(read) && bound > 0.0) {
+        let Some((given, read)) =
+            self.data_in(given).zip(self.data_in(read)).filter(|_| bound > 0.0)
+        else {
             return false;
-        }
+        };
         let (factor, keeps_sign) = match scale {
             Scale::Linear => (1.0, false),
             Scale::Logarithmic => (given.abs(), true),

@@ -10,3 +10,5 @@ mod exact;
 mod flows;
 mod judge;
 mod sameness;
+mod seams;
+mod windows;

@@ -3,7 +3,7 @@
 use super::answer::Answer;
 use super::lent_step::{Decoded, LentStep};
 use super::workers::Workers;
-use crate::container::{History, Share};
+use crate::container::{self, History, Playhead, Share};
 use crate::key_step::{KeyStepMesh, Selection};
 use crate::panics::{guard, locked};
 use crate::playback::Playback;
@@ -55,12 +55,18 @@ pub struct StepQuestion {
 pub struct Reader {
     directory: PathBuf,
     playback: OnceLock<Mutex<Playback>>,
+    playhead: Mutex<Playhead>,
     workers: Workers,
 }
 
 impl Reader {
     pub fn new(directory: PathBuf) -> Self {
-        Self { directory, playback: OnceLock::new(), workers: Workers::new() }
+        Self {
+            directory,
+            playback: OnceLock::new(),
+            playhead: Mutex::default(),
+            workers: Workers::new(),
+        }
     }
 
     pub fn answer(&self, question: Question, buffers: &mut [&mut [u8]]) -> Result<Answer> {
@@ -75,21 +81,27 @@ impl Reader {
                 let listing = playback.listing();
                 Answer { tables: vec![listing.column_bytes()], ..Answer::value(&listing) }
             }
-            (Question::HistoryFields { step }, []) => {
-                Answer::value(&self.with_history(|history| history.fields_at(step))?)
-            }
-            (Question::HistoryBound { step, field }, []) => {
-                Answer::value(&self.with_history(|history| history.bound_at(step, &field))?)
-            }
+            (Question::HistoryFields { step }, []) => Answer::value(
+                &self.with_history(|history, playhead| history.fields_at(playhead, step))?,
+            ),
+            (Question::HistoryBound { step, field }, []) => Answer::value(
+                &self.with_history(|history, playhead| history.bound_at(playhead, step, &field))?,
+            ),
             (Question::Step(question), []) => self.lend(question)?,
             _ => return Err(ErrorKind::Internal.error("a question has the wrong buffers")),
         })
     }
 
-    fn with_history<T>(&self, work: impl FnOnce(&mut History) -> Result<T>) -> Result<T> {
-        let mut playback = self.playback.get().map(locked);
-        let history = playback.as_mut().and_then(|playback| playback.history_mut());
-        work(history.ok_or_else(|| ErrorKind::NotFound.error("the run has no history"))?)
+    fn with_history<T>(
+        &self,
+        work: impl FnOnce(&History, &mut Playhead) -> Result<T>,
+    ) -> Result<T> {
+        let playback = self.playback.get().map(locked);
+        let history = playback.as_ref().and_then(|playback| playback.history());
+        work(
+            history.ok_or_else(|| ErrorKind::NotFound.error("the run has no history"))?,
+            &mut locked(&self.playhead),
+        )
     }
 
     fn lend(&self, question: StepQuestion) -> Result<Answer> {
@@ -103,12 +115,13 @@ impl Reader {
             is_without_values: false,
         };
         let decoded = match question.source {
-            Source::History(step) => self.with_history(|history| {
+            Source::History(step) => self.with_history(|history, playhead| {
                 if question.region.is_some() || greatest_level.is_some() {
                     return Err(ErrorKind::Config.error("the history cannot be read in part"));
                 }
-                let mut stored =
-                    history.read_share(step, selection.fields.as_deref(), selection.share)?;
+                let (fields, share) = (selection.fields.clone(), selection.share);
+                let wanted = container::Selection { fields, share, ..Default::default() };
+                let mut stored = history.read(playhead, step, &wanted)?;
                 if question.states_bounds {
                     history.state_bounds(step, &mut stored)?;
                 }

@@ -1,8 +1,8 @@
 //! What a history costs and what it lacks, for `show` and the report.
 
 use super::History;
-use super::entries::Chunk;
-use super::read::Launch;
+use super::chunk::Chunk;
+use super::history::Launch;
 use super::track::ErrorBound;
 use crate::Result;
 use crate::config::Bound;
@@ -98,7 +98,7 @@ pub struct Spending {
 impl History {
     pub fn account(&mut self) -> Result<Account> {
         let ranks = self.launches.values().flat_map(|launch| &launch.ranks);
-        let bytes = ranks.map(|rank| rank.file.bytes()).sum::<Result<u64>>()?;
+        let bytes = ranks.map(|rank| rank.file.bytes()).sum();
         let verified = bytes <= MOST_VERIFIED_BYTES;
         if verified {
             self.verify();
@@ -160,7 +160,7 @@ impl History {
         let mut fields: BTreeMap<&Option<String>, FieldAccount> = BTreeMap::new();
         for (_, launch, chunk) in self.chunks() {
             for stored in &chunk.streams {
-                let name = &stored.stream.field;
+                let name = &stored.name;
                 let new = || FieldAccount {
                     name: name.clone(),
                     bound: None,

@@ -1,11 +1,11 @@
 //! How far off the values of each step may be: as it is stored, or for format 1 as it can be proved.
 
-use super::entries::Chunk;
+use super::chunk::Chunk;
+use super::history::{History, Launch};
 use super::loaded::LoadedChunk;
 use super::rank_file::RankFile;
-use super::read::{History, Launch};
 use super::track::ErrorBound;
-use super::{StoredMesh, damaged};
+use super::{Playhead, Selection, StoredMesh, damaged, format1};
 use crate::Result;
 use crate::config::{Bound, Scaled};
 use std::ops::Range;
@@ -21,11 +21,15 @@ type Stretch = (Range<u64>, ErrorBound);
 impl History {
     /// Of a field on cells or points, or of [`POINTS`]. If a cell array and a point array have the
     /// name, it holds for both.
-    pub fn bound_at(&mut self, number: u64, name: &str) -> Result<ErrorBound> {
-        let is_points = name == POINTS && !self.fields_at(number)?.contains(name);
+    pub fn bound_at(&self, playhead: &mut Playhead, number: u64, name: &str) -> Result<ErrorBound> {
+        let is_points = name == POINTS && !self.fields_at(playhead, number)?.contains(name);
         let field = (!is_points).then_some(name);
         if !is_points {
-            self.plans_with(number, Some(&[name.into()]))?;
+            self.survey(
+                playhead,
+                number,
+                &Selection { fields: Some(vec![name.into()]), ..Selection::default() },
+            )?;
         }
         Ok(self.bounds(field, number..number + 1, true)?[0].unwrap_or_default())
     }
@@ -59,14 +63,15 @@ impl History {
             for file in launch.ranks.iter().map(|rank| &rank.file) {
                 for (place, own_steps) in file.chunks_over(steps.clone()) {
                     let chunk = &file.chunks[place];
-                    let last = chunk.first_step.saturating_add(chunk.steps.into()) - 1;
+                    let last = chunk.next_step() - 1;
                     let decodes = may_be_decoded && own_steps.contains(&last) && stands(&last);
-                    let stretches = match &chunk.bounds {
-                        Some(tracks) => {
-                            let own = tracks.iter().filter(|one| one.key.name.as_deref() == field);
+                    let stretches = match chunk.format1() {
+                        Some(contents) => proved(launch, file, place, contents, field, decodes)?,
+                        None => {
+                            let own =
+                                chunk.tracks.iter().filter(|one| one.key.name.as_deref() == field);
                             own.flat_map(|track| track.bounds()).collect()
                         }
-                        None => proved(launch, file, place, field, decodes)?,
                     };
                     for (nths, bound) in stretches {
                         let [start, end] =
@@ -89,7 +94,7 @@ impl Launch {
     pub fn configured_bound(&self, chunk: &Chunk, field: Option<&str>) -> Option<Bound> {
         let bound = self.config.history_bound(field)?;
         let is_usual = field.is_some() && self.config.history.as_ref()?.fields.is_none();
-        Some(if is_usual && chunk.bounds.is_none() { USUAL_IN_FORMAT_1 } else { bound })
+        Some(if is_usual && chunk.format1().is_some() { USUAL_IN_FORMAT_1 } else { bound })
     }
 }
 
@@ -98,14 +103,13 @@ fn proved(
     launch: &Launch,
     file: &RankFile,
     place: usize,
+    contents: &format1::Contents,
     field: Option<&str>,
     decodes: bool,
 ) -> Result<Vec<Stretch>> {
     let chunk = &file.chunks[place];
-    let stream_in = |chunk: &'_ Chunk| {
-        chunk.streams.iter().find(|stored| stored.stream.field.as_deref() == field).cloned()
-    };
-    let (Some(stored), Some(bound)) = (stream_in(chunk), launch.configured_bound(chunk, field))
+    let (Some(width), Some(bound)) =
+        (contents.range_width(field), launch.configured_bound(chunk, field))
     else {
         return Ok(Vec::new());
     };
@@ -115,14 +119,15 @@ fn proved(
         return Ok(vec![(0..steps, ErrorBound { absolute, relative })]);
     };
     let within = |absolute: f64| ErrorBound { absolute: absolute.min(f64::MAX), relative: 0.0 };
-    let mut stretches = vec![(0..steps - 1, within(share * stored.range_width))];
+    let mut stretches = vec![(0..steps - 1, within(share * width))];
 
     let next = file.chunks.get(place + 1).filter(|next| !chunk.has(next.first_step));
-    if let Some(next) = next.and_then(stream_in) {
-        stretches.push((steps - 1..steps, within(share * next.range_width)));
+    if let Some(next_width) = next.and_then(|next| next.format1()?.range_width(field)) {
+        stretches.push((steps - 1..steps, within(share * next_width)));
     } else if decodes {
-        let (_, decoder) = LoadedChunk::load(file, place)?.load_stream(file, &stored.stream)?;
-        stretches.push((steps - 1..steps, within(decoder.largest_unit_at(chunk.steps - 1))));
+        let LoadedChunk { file, timeline, .. } = &LoadedChunk::load(&file.path, place, chunk)?;
+        let (stream, _) = format1::Stream::open(contents, file, timeline, field)?;
+        stretches.push((steps - 1..steps, within(stream.largest_last_unit)));
     }
     Ok(stretches)
 }

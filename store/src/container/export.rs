@@ -1,6 +1,6 @@
 //! Writes steps of a history as VTK files, laid out as key steps are.
 
-use super::{History, StoredMesh};
+use super::{History, Playhead, Selection, StoredMesh};
 use crate::config::Config;
 use crate::export_folder::ExportFolder;
 use crate::format::{Format, OwnLayout, Part, Sink};
@@ -36,14 +36,16 @@ pub struct Exported {
 
 impl Export<'_> {
     /// Calls `progress` for each step that it is done with. It fails if no step can be read.
-    pub fn run(&self, history: &mut History, progress: &(dyn Fn() + Sync)) -> Result<Exported> {
+    pub fn run(&self, history: &History, progress: &(dyn Fn() + Sync)) -> Result<Exported> {
         let mut config = history.config.clone();
         config.save.fields = None;
         let stamps: Vec<Stamp> =
             self.steps.iter().map(|&step| history.steps[step as usize].stamp).collect();
         let mut to_read = self.steps.iter().copied().zip(stamps);
         let mut exported = Exported::default();
-        let mut batch = self.read_some(history, &mut to_read, &mut exported.missing, progress)?;
+        let playhead = &mut Playhead::default();
+        let mut batch =
+            self.read_some(history, playhead, &mut to_read, &mut exported.missing, progress)?;
         if batch.is_empty() {
             let why = exported.missing.first().map_or("no step was asked for", |(_, why)| why);
             return Err(ErrorKind::NotFound.error(format!("there is nothing to export: {why}")));
@@ -60,7 +62,7 @@ impl Export<'_> {
             };
             let (written, next) = rayon::join(
                 || batch.into_par_iter().map(write).collect::<Result<Vec<_>>>(),
-                || self.read_some(history, &mut to_read, &mut exported.missing, progress),
+                || self.read_some(history, playhead, &mut to_read, &mut exported.missing, progress),
             );
             exported.written.extend(written?);
             batch = next?;
@@ -79,15 +81,18 @@ impl Export<'_> {
 
     fn read_some(
         &self,
-        history: &mut History,
+        history: &History,
+        playhead: &mut Playhead,
         to_read: &mut (impl Iterator<Item = (u64, Stamp)> + Send),
         missing: &mut Vec<(u64, String)>,
         progress: &dyn Fn(),
     ) -> Result<Vec<(u64, Stamp, StoredMesh)>> {
         let mut batch = Vec::new();
         let mut bytes = 0;
+        let selection =
+            Selection { fields: self.fields.map(<[_]>::to_vec), ..Selection::default() };
         for (step, stamp) in to_read {
-            let read = history.read(step, self.fields).and_then(|mut stored| {
+            let read = history.read(playhead, step, &selection).and_then(|mut stored| {
                 history.state_bounds(step, &mut stored)?;
                 Ok(stored)
             });

@@ -1,34 +1,51 @@
 //! The history's files, and their reading. `docs/history.md` describes them.
 //!
-//! Each rank writes `entries`, in chunks of steps that decode without each other. A chunk has each
-//! field's knots, the `track` of its bound, and events that give the `plan` of the rank's mesh at
-//! each step. The writing is `output::history`.
+//! Each rank writes its steps in chunks that decode without each other, as `format2` says, or once
+//! `format1`. A `chunk` has each field's knots, the `track` of its bound, and events that give a
+//! `timeline`: the `plan` of the rank's mesh at each step, and where its `exact` arrays are.
 //!
-//! A [`History`] goes by the run's record, finds a step's chunk in each `rank_file`, has that
-//! `loaded`, and joins each rank's `reading` into a [`StoredMesh`], or a `share` of one.
-//! `export` writes those as VTK files, `bounds` says how far off they may be, and `account` what
-//! they cost.
+//! A [`History`] goes by the run's record, and finds a step's chunk in each `rank_file`. A
+//! [`Playhead`] has those `loaded` from their `data_file` that a [`Selection`] touches. It gives
+//! `windows` on single arrays, or joins each rank's `reading` into a [`StoredMesh`], or a `share` of
+//! one. `export` writes those as VTK files, `bounds` says how far off they may be, `account` what
+//! they cost, and `verify` which are damaged.
 
 mod account;
 mod bounds;
-pub mod entries;
+pub mod chunk;
+mod data_file;
+mod exact;
 mod export;
+mod format1;
+pub mod format2;
+mod history;
 mod loaded;
 pub mod plan;
+mod playhead;
 mod rank_file;
 mod read;
 mod reading;
+mod selection;
 mod share;
 mod stored_mesh;
+mod timeline;
 pub mod track;
+mod verify;
+mod windows;
 
 pub use account::{Account, FieldAccount, Gap, InForce, Spending};
+pub use exact::BlobRange;
 pub use export::{Export, Exported};
+pub use history::History;
+pub use playhead::Playhead;
 pub use rank_file::RankFile;
-pub use read::History;
+pub use read::MeshStamp;
+pub use selection::Selection;
 pub use share::Share;
-pub use stored_mesh::StoredMesh;
+pub use stored_mesh::{PieceId, PieceSource, StoredMesh};
+pub use timeline::Slot;
 pub use track::ErrorBound;
+pub use windows::Window;
 
 use crate::{Error, ErrorKind};
 use keystep_core::codec::CoderError;
@@ -42,6 +59,7 @@ impl From<CoderError> for Error {
         match error {
             CoderError::OutOfMemory(cause) => cause.into(),
             CoderError::Damaged(what_is_wrong) => damaged(what_is_wrong),
+            CoderError::Unreadable(why) => ErrorKind::Disk.error(why),
         }
     }
 }

@@ -1,160 +1,232 @@
-//! Decodes one rank's pieces at one step.
+//! Reads some of one rank's pieces at one step.
 
-use super::damaged;
-use super::loaded::{Bytes, LoadedChunk};
-use super::plan::{FieldPlan, MeshPlan, PiecePlan};
-use super::rank_file::RankFile;
-use super::stored_mesh::{RankMesh, StoredArray};
+use super::exact::Bytes;
+use super::loaded::CodedWindow;
+use super::plan::{FieldKey, FieldPlan, PiecePlan};
+use super::playhead::AtStep;
+use super::stored_mesh::{PieceId, PieceSource, ReadFields, ReadPiece, StoredArray, outline_of};
+use super::timeline::{Slot, Timeline};
+use super::{Selection, damaged};
 use crate::Result;
 use crate::memory::try_filled;
-use keystep_core::codec::Target;
-use keystep_core::mesh::{CellBox, Kind, Piece, Role};
-use std::collections::HashMap;
+use keystep_core::mesh::{CellBox, Kind, Role, TryGrow, check_room};
+use std::collections::BTreeMap;
+use std::sync::Arc;
 
 /// The flag of `vtkGhostType` that the cells get which a piece did not own.
 const DUPLICATE_CELL: u8 = 1;
+const FOR_WHAT: &str = "a step of the history";
+/// More than a field of a piece takes in small parts, which cannot fail in good order.
+const BYTES_A_FIELD: usize = 256;
 
-/// One step of one chunk, while it is being read.
-pub(super) struct Reading<'a> {
-    pub file: &'a RankFile,
-    pub chunk: &'a mut LoadedChunk,
-    /// Among the chunk's steps.
-    pub nth: u32,
-    /// The fields on cells and points to read, or else all.
-    pub names: Option<&'a [String]>,
-    /// See [`RankMesh::is_outline`].
+/// What is read of a piece.
+pub(super) struct Taken {
+    pub number: u32,
+    pub cells: CellBox,
+    /// It is only to hold its place, and to cover others.
     pub is_outline: bool,
 }
 
+pub(super) struct Reading<'a> {
+    pub rank: usize,
+    pub at: AtStep<'a>,
+    pub selection: &'a Selection,
+}
+
 impl Reading<'_> {
-    pub fn read(mut self) -> Result<RankMesh> {
-        let plan = self.chunk.begin_step(self.nth);
-        let mut coded = if self.is_outline { HashMap::new() } else { self.decode_streams(&plan)? };
-        let mut slot = 0;
-        let mut fields = vec![self.read_fields(&plan.field_lists[0], None, &mut slot, |_| None)?];
-        let mut ghost_flags = Vec::new();
-        for (number, piece) in plan.pieces.iter().enumerate() {
-            let decoded = |nth| coded.remove(&(number, nth));
-            fields.push(self.read_fields(
-                plan.fields_of(piece),
-                Some(piece.piece()),
-                &mut slot,
-                decoded,
-            )?);
-            let mask = self.read_mask(piece, slot)?;
-            slot += u32::from(piece.is_masked);
-            ghost_flags.push(if self.is_outline { mask } else { flags_of(piece, mask)? });
-        }
-        Ok(RankMesh { plan, fields, ghost_flags, is_outline: self.is_outline })
-    }
-
-    /// A byte for each cell of the interior, which is not zero where that is excluded.
-    fn read_mask(&mut self, piece: &PiecePlan, slot: u32) -> Result<Option<Bytes>> {
-        if !piece.is_masked || (self.is_outline && piece.piece().kind() != Kind::Uniform) {
-            return Ok(None);
-        }
-        let mask = self.chunk.content(self.file, self.nth, slot)?;
-        if mask.len() != piece.interior().count() {
-            return Err(damaged("a mask does not fit its piece"));
-        }
-        Ok(Some(mask))
-    }
-
-    fn wants(&self, field: &FieldPlan) -> bool {
-        let is_chosen_by_name =
-            matches!(field.role(), Role::Cell | Role::Point) && !field.traits().shapes_cells();
-        !is_chosen_by_name || self.names.is_none_or(|names| names.contains(&field.name))
-    }
-
-    /// By the number of its piece, and its place among that piece's fields.
-    fn decode_streams(&mut self, plan: &MeshPlan) -> Result<HashMap<(usize, usize), StoredArray>> {
-        let mut coded = HashMap::new();
-        for stream in plan.streams() {
-            if !plan.arrays_of(stream).any(|(.., field)| self.wants(field)) {
-                continue;
-            }
-            let mut arrays = Vec::new();
-            for (piece, nth, field) in plan.arrays_of(stream) {
-                let shape = plan.pieces[piece].piece().shape_of(field.role()).unwrap_or_default();
-                let components = field.component_count();
-                let length = CellBox::whole(shape)
-                    .count()
-                    .saturating_mul(components * field.scalar().size());
-                arrays.push((
-                    (piece, nth),
-                    try_filled(length, 0u8, "a step of the history")?,
-                    components,
-                    shape,
-                ));
-            }
-            let targets = arrays.iter_mut().map(|(_, bytes, components, shape)| Target {
-                bytes,
-                components: *components,
-                shape: *shape,
-            });
-            self.chunk.decode(self.file, self.nth, stream, &mut targets.collect::<Vec<_>>())?;
-            for (place, bytes, components, shape) in arrays {
-                coded.insert(place, StoredArray { bytes: bytes.into(), components, shape });
+    /// Also gives the fields of the mesh as a whole, if it is rank 0.
+    pub fn read(mut self, taken: &[Taken]) -> Result<(Option<ReadFields>, Vec<ReadPiece>)> {
+        let timeline = &Arc::clone(&self.at.loaded.timeline);
+        let own_plans = &timeline.field_lists[timeline.mesh_at(self.at.step).own_fields as usize];
+        let own_fields = (self.rank == 0).then(|| self.read_fields(own_plans, None)).transpose()?;
+        let most_fields = timeline.field_lists.iter().map(|fields| fields.len()).max().unwrap_or(0);
+        let mut pieces = Vec::new();
+        pieces.make_room(taken.len())?;
+        for some in taken.chunks(256) {
+            check_room(BYTES_A_FIELD * (1 + most_fields) * some.len())?;
+            for taken in some {
+                pieces.push(self.read_piece(timeline, taken)?);
             }
         }
-        Ok(coded)
+        self.decode(timeline, taken, &mut pieces)?;
+        Ok((own_fields, pieces))
+    }
+
+    /// Its coded arrays are still blank.
+    fn read_piece(&mut self, timeline: &Timeline, taken: &Taken) -> Result<ReadPiece> {
+        let plan = &timeline.pieces[taken.number as usize];
+        let plans = timeline.fields_of(plan);
+        let cells = if taken.is_outline { taken.cells.within(plan.interior) } else { taken.cells };
+        let mask =
+            Slot { piece: Some(taken.number), nth: plans.iter().map(FieldPlan::slots).sum() };
+        let has_flags = !taken.is_outline || plan.piece.kind() == Kind::Uniform;
+        let piece = PieceId { rank: self.rank as u32, number: taken.number };
+        Ok(ReadPiece {
+            source: PieceSource { piece, stored: plan.piece, first_cell: cells.low },
+            path: plan.path.clone(),
+            piece: if taken.is_outline {
+                outline_of(plan, cells)
+            } else {
+                plan.piece.cut_to(cells)
+            },
+            fields: self.read_fields(plans, Some((plan, taken)))?,
+            ghost_flags: if has_flags { self.read_flags(plan, cells, mask)? } else { None },
+        })
     }
 
     fn read_fields(
         &mut self,
-        plans: &[FieldPlan],
-        piece: Option<Piece>,
-        slot: &mut u32,
-        mut decoded: impl FnMut(usize) -> Option<StoredArray>,
-    ) -> Result<Vec<Option<Vec<StoredArray>>>> {
-        let is_outline = self.is_outline && piece.is_some();
-        let mut fields = Vec::new();
-        for (nth, field) in plans.iter().enumerate() {
-            let is_wanted = self.wants(field) && (!is_outline || field.role().is_data());
-            let mut arrays = Vec::from_iter(decoded(nth));
-            for &components in field.components.iter().filter(|_| field.stream.is_none()) {
-                if is_wanted && !is_outline {
-                    let bytes = self.chunk.content(self.file, self.nth, *slot)?;
-                    arrays.push(exact_array(bytes, field, components as usize, piece)?);
+        plans: &Arc<[FieldPlan]>,
+        of: Option<(&PiecePlan, &Taken)>,
+    ) -> Result<ReadFields> {
+        let is_outline = of.is_some_and(|(_, taken)| taken.is_outline);
+        let mut slot = Slot { piece: of.map(|(_, taken)| taken.number), nth: 0 };
+        let mut arrays = Vec::new();
+        for field in plans.iter() {
+            let is_geometry = !field.role.is_data() || field.traits().shapes_cells();
+            arrays.push(match of {
+                _ if !self.selection.wants(field) || is_outline && !field.role.is_data() => {
+                    Vec::new()
                 }
-                *slot += 1;
+                _ if is_outline || self.selection.is_without_values && !is_geometry => {
+                    vec![StoredArray {
+                        bytes: Bytes::default(),
+                        components: field.component_count(),
+                        shape: [0; 3],
+                    }]
+                }
+                Some((plan, taken)) if field.is_coded => {
+                    let values = part_of(plan, field, taken.cells);
+                    let bytes =
+                        try_filled(values.count().saturating_mul(field.tuple_size()), 0, FOR_WHAT)?;
+                    vec![StoredArray {
+                        bytes: bytes.into(),
+                        components: field.component_count(),
+                        shape: values.size(),
+                    }]
+                }
+                _ => self.read_exact(field, slot, of)?,
+            });
+            slot.nth += field.slots();
+        }
+        Ok(ReadFields { plans: Arc::clone(plans), arrays })
+    }
+
+    fn read_exact(
+        &mut self,
+        field: &FieldPlan,
+        first: Slot,
+        of: Option<(&PiecePlan, &Taken)>,
+    ) -> Result<Vec<StoredArray>> {
+        let whole_shape = of.and_then(|(plan, _)| plan.piece.shape_of(field.role));
+        let cut = of
+            .zip(whole_shape)
+            .map(|((plan, taken), shape)| (shape, part_of(plan, field, taken.cells)));
+        let cut = cut.filter(|(shape, values)| values.size() != *shape);
+        let mut arrays = Vec::new();
+        for (nth, &components) in (first.nth..).zip(&field.components) {
+            let slot = Slot { nth, ..first };
+            let components = components as usize;
+            let tuple = components * field.scalar.size();
+            let is_text = field.traits().is_text();
+            let bytes = match cut {
+                None => self.at.whole(slot)?,
+                Some((shape, values)) if is_text => {
+                    cut_text(&self.at.whole(slot)?, field, shape, values)?.into()
+                }
+                Some((shape, values)) => {
+                    let mut bytes = try_filled(values.count().saturating_mul(tuple), 0, FOR_WHAT)?;
+                    self.at.exact_box(slot, shape, tuple, values, &mut bytes)?;
+                    bytes.into()
+                }
+            };
+            let fixed = cut.map(|(_, values)| values.size()).or(whole_shape).filter(|_| !is_text);
+            let shape = fixed.unwrap_or([bytes.len() / tuple, 1, 1]);
+            if CellBox::whole(shape).count().checked_mul(tuple) != Some(bytes.len()) {
+                return Err(damaged("an exact array does not fit its piece"));
             }
-            fields.push(is_wanted.then_some(arrays));
+            arrays.push(StoredArray { bytes, components, shape });
         }
-        Ok(fields)
+        Ok(arrays)
+    }
+
+    /// For some cells of a piece, unless it owns them all.
+    fn read_flags(
+        &mut self,
+        plan: &PiecePlan,
+        cells: CellBox,
+        mask: Slot,
+    ) -> Result<Option<Vec<u8>>> {
+        let own = cells.within(plan.interior);
+        if cells.is_empty() || own == cells && !plan.is_masked {
+            return Ok(None);
+        }
+        // It has a byte for each cell of the interior, which is not zero where that is excluded.
+        let mask = plan.is_masked.then(|| self.at.whole(mask)).transpose()?;
+        if mask.as_ref().is_some_and(|mask| mask.len() != plan.interior.count()) {
+            return Err(damaged("a mask does not fit its piece"));
+        }
+        let mut flags = try_filled(cells.count(), DUPLICATE_CELL, FOR_WHAT)?;
+        let width = own.size()[0];
+        for start in own.rows().filter(|_| width > 0) {
+            let row = &mut flags[cells.place_of(start)..][..width];
+            match &mask {
+                Some(mask) => row.copy_from_slice(&mask[plan.interior.place_of(start)..][..width]),
+                None => row.fill(0),
+            }
+        }
+        Ok(Some(flags))
+    }
+
+    /// Fills the coded arrays.
+    fn decode(
+        &mut self,
+        timeline: &Timeline,
+        taken: &[Taken],
+        pieces: &mut [ReadPiece],
+    ) -> Result<()> {
+        let mut by_key: BTreeMap<FieldKey, Vec<CodedWindow<'_>>> = BTreeMap::new();
+        for (taken, ReadPiece { fields, .. }) in taken.iter().zip(pieces) {
+            let plan = &timeline.pieces[taken.number as usize];
+            for (nth, (field, arrays)) in fields.plans.iter().zip(&mut fields.arrays).enumerate() {
+                let blank = arrays.first_mut().filter(|array| !array.bytes.is_empty());
+                let Some((array, key)) = blank.zip(field.key()) else { continue };
+                let bytes = Arc::get_mut(&mut array.bytes).expect("it has just been made");
+                let values = part_of(plan, field, taken.cells);
+                by_key.entry(key).or_default().try_push(CodedWindow {
+                    piece: taken.number,
+                    field: nth,
+                    values,
+                    bytes,
+                })?;
+            }
+        }
+        let AtStep { ref mut loaded, step, is_playing, .. } = self.at;
+        by_key
+            .into_iter()
+            .try_for_each(|(key, windows)| loaded.decode(&key, step, is_playing, windows))
     }
 }
 
-fn exact_array(
-    bytes: Bytes,
-    field: &FieldPlan,
-    components: usize,
-    piece: Option<Piece>,
-) -> Result<StoredArray> {
-    let tuple = components * field.scalar().size();
-    let fixed =
-        piece.and_then(|piece| piece.shape_of(field.role())).filter(|_| !field.traits().is_text());
-    let shape = fixed.unwrap_or([bytes.len() / tuple, 1, 1]);
-    if CellBox::whole(shape).count().checked_mul(tuple) != Some(bytes.len()) {
-        return Err(damaged("an exact array does not fit its piece"));
+/// What some cells have of an array that has a fixed shape. Only those of a uniform piece are cut.
+fn part_of(plan: &PiecePlan, field: &FieldPlan, cells: CellBox) -> CellBox {
+    match field.role {
+        Role::Cell | Role::Point | Role::PointFlags | Role::PointMarks => {
+            plan.part_of(field.role, cells)
+        }
+        role => CellBox::whole(plan.piece.shape_of(role).unwrap_or_default()),
     }
-    Ok(StoredArray { bytes, components, shape })
 }
 
-fn flags_of(piece: &PiecePlan, mask: Option<Bytes>) -> Result<Option<Bytes>> {
-    let whole = CellBox::whole(piece.piece().cell_shape());
-    let interior = piece.interior();
-    if whole.is_empty() || (interior == whole && mask.is_none()) {
-        return Ok(None);
-    }
-    let mut flags = try_filled(whole.count(), DUPLICATE_CELL, "a step of the history")?;
-    let width = interior.size()[0];
-    for start in interior.rows().filter(|_| width > 0) {
-        let row = &mut flags[whole.place_of(start)..][..width];
-        match &mask {
-            Some(mask) => row.copy_from_slice(&mask[interior.place_of(start)..][..width]),
-            None => row.fill(0),
+/// Each string ends with a zero.
+fn cut_text(text: &[u8], field: &FieldPlan, shape: [usize; 3], values: CellBox) -> Result<Vec<u8>> {
+    let places =
+        CellBox::whole(shape).cells().flat_map(|at| std::iter::repeat_n(at, field.strings_a_tuple));
+    let mut cut = Vec::new();
+    for (string, at) in text.split_inclusive(|&byte| byte == 0).zip(places) {
+        if (0..3).all(|axis| (values.low[axis]..values.high[axis]).contains(&at[axis])) {
+            cut.try_extend(string.iter().copied())?;
         }
     }
-    Ok(Some(flags.into()))
+    Ok(cut)
 }

@@ -1,9 +1,7 @@
 //! Deals a step's pieces out among those who read it together.
 
-use super::plan::MeshPlan;
 use serde::Deserialize;
 use std::ops::Range;
-use std::sync::Arc;
 
 #[derive(Clone, Copy, Deserialize)]
 pub struct Share {
@@ -11,22 +9,29 @@ pub struct Share {
     pub readers: usize,
 }
 
+impl Default for Share {
+    fn default() -> Self {
+        Self::ALL
+    }
+}
+
 impl Share {
     pub const ALL: Self = Self { reader: 0, readers: 1 };
+    pub const NONE: Self = Self { reader: 1, readers: 1 };
 
-    /// Of the pieces of all ranks that wrote, in their order. Shares have about as many cells each,
-    /// and are unbroken, so that a reader decodes few ranks' files.
-    pub(super) fn pieces(self, plans: &[Arc<MeshPlan>]) -> Range<usize> {
-        let pieces = plans.iter().flat_map(|plan| &plan.pieces);
-        let sizes: Vec<u128> = pieces.map(|piece| piece.interior().count() as u128 + 1).collect();
-        let total: u128 = sizes.iter().sum();
+    /// Of pieces with these numbers of cells. Shares have about as many cells each, and are unbroken,
+    /// so that a reader decodes few ranks' files.
+    pub fn pieces(self, cells: impl Iterator<Item = usize> + Clone) -> Range<usize> {
+        let sizes = cells.map(|count| count as u128 + 1);
+        let total: u128 = sizes.clone().sum();
         let mut before = 0;
-        let mut readers = Vec::new();
+        let mut share = 0..0;
         for size in sizes {
-            readers.push(((before + size / 2) * self.readers as u128 / total) as usize);
+            let reader = ((before + size / 2) * self.readers as u128 / total) as usize;
+            share.start += usize::from(reader < self.reader);
+            share.end += usize::from(reader <= self.reader);
             before += size;
         }
-        let first_of = |reader| readers.partition_point(|&other| other < reader);
-        first_of(self.reader)..first_of(self.reader + 1)
+        share
     }
 }

@@ -1,31 +1,57 @@
 //! A step that has been read back, with the memory of its arrays.
 
-use super::loaded::Bytes;
-use super::plan::{FieldPlan, MeshPlan, PiecePlan};
+use super::exact::Bytes;
+use super::plan::{FieldPlan, PiecePlan};
 use super::track::ErrorBound;
 use crate::Result;
-use keystep_core::mesh::{Array, Geometry, Layout, Level, LocalLayout, Mesh, Piece, Role, Scalar};
+use keystep_core::mesh::{
+    Array, CellBox, Geometry, Kind, Layout, Level, LocalLayout, Mesh, Piece, Role, Scalar,
+};
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
 /// Ghost cells are flagged, and their coded values are zero.
 pub struct StoredMesh {
-    pub(super) ranks: Vec<RankMesh>,
-    /// The indices of the pieces that were asked for. Others may be there in outline only.
+    pub(super) own_fields: Option<ReadFields>,
+    pub(super) pieces: Vec<ReadPiece>,
+    /// The indices of the pieces that were asked for. The others are there in outline only: they
+    /// have no ghosts, and their fields have no values.
     pub share: Range<usize>,
     /// For a field's name, the name and the values of the field data that state its bound.
     pub(super) bounds: BTreeMap<String, (String, [f64; 2])>,
 }
 
-pub(super) struct RankMesh {
-    pub plan: Arc<MeshPlan>,
-    /// For the mesh as a whole, and then for each piece: each field's arrays, if it was asked for.
-    pub fields: Vec<Vec<Option<Vec<StoredArray>>>>,
-    /// For each piece that has cells which are not its own. In outline, only over its interior.
-    pub ghost_flags: Vec<Option<Bytes>>,
-    /// Its pieces are only to hold their places, and to cover others. Their fields have no arrays.
-    pub is_outline: bool,
+/// One piece of one rank's chunk.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PieceId {
+    pub(super) rank: u32,
+    pub(super) number: u32,
+}
+
+/// Where a piece that was read comes from.
+#[derive(Clone, Copy, Debug)]
+pub struct PieceSource {
+    pub piece: PieceId,
+    /// Before it was cut, with its ghosts.
+    pub stored: Piece,
+    /// Of what was read, among the cells of that.
+    pub first_cell: [usize; 3],
+}
+
+pub(super) struct ReadPiece {
+    pub source: PieceSource,
+    pub path: String,
+    pub piece: Piece,
+    pub fields: ReadFields,
+    /// If it has cells that are not its own.
+    pub ghost_flags: Option<Vec<u8>>,
+}
+
+pub(super) struct ReadFields {
+    pub plans: Arc<[FieldPlan]>,
+    /// For each. A field that was not asked for has none.
+    pub arrays: Vec<Vec<StoredArray>>,
 }
 
 pub(super) struct StoredArray {
@@ -37,34 +63,30 @@ pub(super) struct StoredArray {
 impl StoredMesh {
     pub fn mesh(&self) -> Mesh<'_> {
         let mut mesh = Mesh::default();
-        if let Some(first) = self.ranks.first() {
-            add_fields(&mut mesh, &first.plan.field_lists[0], &first.fields[0]);
+        if let Some(fields) = &self.own_fields {
+            fields.add_to(&mut mesh);
         }
-        for RankMesh { plan, fields, ghost_flags, is_outline } in &self.ranks {
-            for ((stored, fields), flags) in plan.pieces.iter().zip(&fields[1..]).zip(ghost_flags) {
-                let piece = if *is_outline { outline_of(stored) } else { stored.piece() };
-                mesh.add_piece_at(&stored.path, piece);
-                add_fields(&mut mesh, plan.fields_of(stored), fields);
-                self.add_bounds(&mut mesh, plan.fields_of(stored));
-                if let Some(flags) = flags {
-                    mesh.add_field("", Role::CellFlags);
-                    mesh.add_array(Array::packed(flags, Scalar::U8, 1, piece.cell_shape()));
-                }
+        for ReadPiece { path, piece, fields, ghost_flags, .. } in &self.pieces {
+            mesh.add_piece_at(path, *piece);
+            fields.add_to(&mut mesh);
+            self.add_bounds(&mut mesh, fields);
+            if let Some(flags) = ghost_flags {
+                mesh.add_field("", Role::CellFlags);
+                mesh.add_array(Array::packed(flags, Scalar::U8, 1, piece.cell_shape()));
             }
         }
         mesh
     }
 
+    /// One for each piece of [`Self::mesh`].
+    pub fn sources(&self) -> impl ExactSizeIterator<Item = PieceSource> {
+        self.pieces.iter().map(|piece| piece.source)
+    }
+
     /// The names of the fields that were read, and are within a bound on some piece.
     pub(super) fn coded_fields(&self) -> BTreeSet<String> {
-        let mut names = BTreeSet::new();
-        for RankMesh { plan, fields, .. } in &self.ranks {
-            for (piece, arrays) in plan.pieces.iter().zip(&fields[1..]) {
-                let read =
-                    plan.fields_of(piece).iter().zip(arrays).filter(|(_, one)| one.is_some());
-                names.extend(read.filter_map(|(field, _)| field.stream.as_ref()?.field.as_ref()));
-            }
-        }
+        let names: BTreeSet<_> =
+            self.pieces.iter().flat_map(|piece| piece.fields.coded_names()).collect();
         names.into_iter().cloned().collect()
     }
 
@@ -74,12 +96,11 @@ impl StoredMesh {
     }
 
     /// To the newest piece, which has these fields. Field data of the simulation keep their names.
-    fn add_bounds<'a>(&'a self, mesh: &mut Mesh<'a>, plans: &[FieldPlan]) {
+    fn add_bounds<'a>(&'a self, mesh: &mut Mesh<'a>, fields: &ReadFields) {
         for (field, (name, numbers)) in &self.bounds {
-            let is_coded = plans.iter().any(|plan| plan.name == *field && plan.stream.is_some());
             let is_taken =
-                plans.iter().any(|plan| plan.name == *name && plan.role() == Role::Whole);
-            if is_coded && !is_taken {
+                fields.plans.iter().any(|plan| plan.name == *name && plan.role == Role::Whole);
+            if fields.coded_names().any(|coded| coded == field) && !is_taken {
                 mesh.add_field(name, Role::Whole);
                 mesh.add_array(Array::packed(
                     bytemuck::bytes_of(numbers),
@@ -99,38 +120,38 @@ impl StoredMesh {
     }
 
     pub fn bytes(&self) -> usize {
-        let fields = self.ranks.iter().flat_map(|rank| &rank.fields).flatten().flatten();
-        fields.flatten().map(|array| array.bytes.len()).sum()
+        let fields = self.own_fields.iter().chain(self.pieces.iter().map(|piece| &piece.fields));
+        fields.flat_map(|fields| &fields.arrays).flatten().map(|array| array.bytes.len()).sum()
     }
 }
 
-fn add_fields<'a>(
-    mesh: &mut Mesh<'a>,
-    plans: &'a [FieldPlan],
-    fields: &'a [Option<Vec<StoredArray>>],
-) {
-    for (plan, arrays) in plans.iter().zip(fields) {
-        let Some(arrays) = arrays else { continue };
-        mesh.add_field_with(&plan.name, plan.role(), plan.traits());
-        for StoredArray { bytes, components, shape } in arrays {
-            mesh.add_array(Array::packed(bytes, plan.scalar(), *components, *shape));
-        }
+impl ReadFields {
+    /// Those that were asked for.
+    fn read(&self) -> impl Iterator<Item = (&FieldPlan, &Vec<StoredArray>)> {
+        self.plans.iter().zip(&self.arrays).filter(|(_, arrays)| !arrays.is_empty())
     }
-}
 
-/// A uniform piece without its ghosts. Any other covers nothing, so one cell can stand for it.
-fn outline_of(stored: &PiecePlan) -> Piece {
-    let interior = stored.interior();
-    let (geometry, cells) = match stored.piece().geometry {
-        _ if interior.is_empty() => (Geometry::Structured, [0; 3]),
-        Geometry::Uniform { mut origin, spacing, level } => {
-            let mut cells = [0; 3];
-            for axis in (0..3).filter(|&axis| stored.cells[axis] > 0) {
-                origin[axis] += interior.low[axis] as f64 * spacing[axis];
-                cells[axis] = interior.size()[axis];
+    fn coded_names(&self) -> impl Iterator<Item = &String> {
+        self.read()
+            .filter(|(plan, _)| plan.is_coded && plan.is_on_cells_or_points())
+            .map(|(plan, _)| &plan.name)
+    }
+
+    fn add_to<'a>(&'a self, mesh: &mut Mesh<'a>) {
+        for (plan, arrays) in self.read() {
+            mesh.add_field_with(&plan.name, plan.role, plan.traits());
+            for StoredArray { bytes, components, shape } in arrays {
+                mesh.add_array(Array::packed(bytes, plan.scalar, *components, *shape));
             }
-            (Geometry::Uniform { origin, spacing, level }, cells)
         }
+    }
+}
+
+/// Some cells of a uniform piece. Any other piece covers nothing, so one cell can stand for it.
+pub(super) fn outline_of(plan: &PiecePlan, cells: CellBox) -> Piece {
+    let (geometry, cells) = match plan.piece.kind() {
+        _ if cells.is_empty() => (Geometry::Structured, [0; 3]),
+        Kind::Uniform => return plan.piece.cut_to(cells),
         _ => {
             (Geometry::Uniform { origin: [0.0; 3], spacing: [1.0; 3], level: Level::Apart }, [1; 3])
         }

@@ -1,21 +1,12 @@
-//! The bound that was in force for a field at each step of a chunk, as it is stored.
+//! The bound that was in force for a field at each step of a chunk.
 
-use super::plan::Stream;
-use keystep_core::codec::{Coding, Scale};
-use serde::{Deserialize, Serialize};
+use super::plan::FieldKey;
+use serde::Serialize;
 use std::ops::Range;
 
 /// A bound that comes from a range keeps only five bits of its mantissa, which takes at most 3% off
 /// it. So it stays the same over many steps, and is short to store.
 const DROPPED_BITS: u32 = 47;
-
-/// The cell arrays or the point arrays of one name, which each have a range of their own.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct FieldKey {
-    /// Nothing for the points of the mesh.
-    pub name: Option<String>,
-    pub is_on_cells: bool,
-}
 
 /// No value `x` is off by more than the larger of `absolute` and `relative * |x|`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
@@ -50,7 +41,7 @@ impl RangeBound {
 
 /// Each rank has one for each field that it codes. Where a range is that of all ranks, rank 0 alone
 /// stores the bounds that come from it, so a step's bound is the greatest that any rank gives.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct BoundTrack {
     pub key: FieldKey,
     /// These three are as the config had them.
@@ -90,22 +81,5 @@ impl BoundTrack {
             first = end;
         }
         bounds
-    }
-}
-
-impl Stream {
-    /// `absolute` and `relative` are the parts of its bound.
-    pub fn coding(
-        &self,
-        absolute: Option<f64>,
-        relative: Option<f64>,
-        fill: Option<f64>,
-    ) -> Coding {
-        let scale = match relative.zip(absolute) {
-            Some((share, floor)) => Scale::relative(share, floor),
-            None if self.is_relative => Scale::Logarithmic,
-            None => Scale::Linear,
-        };
-        Coding { scale, fill }
     }
 }

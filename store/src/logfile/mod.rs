@@ -8,7 +8,7 @@ mod reader;
 mod syncer;
 mod writer;
 
-pub use reader::{Next, Reader};
+pub use reader::{Next, Reader, entry_at};
 pub use writer::Writer;
 
 use twox_hash::XxHash3_64;
@@ -17,6 +17,12 @@ const _: () = assert!(cfg!(target_endian = "little"), "Keystep's files are littl
 
 const HEAD: usize = 8;
 const CHECKSUM: usize = 8;
+/// From the start of its entry.
+pub const PAYLOAD_OFFSET: u64 = HEAD as u64;
+
+pub fn entry_size(payload_length: usize) -> u64 {
+    (HEAD + payload_length + CHECKSUM) as u64
+}
 
 #[derive(Clone, Copy)]
 struct Head {

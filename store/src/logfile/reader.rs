@@ -1,6 +1,7 @@
 //! Reads a log's sound entries, and says which bytes lie between them.
 
 use super::{CHECKSUM, HEAD, Head, matches_checksum};
+use crate::memory::try_filled;
 use crate::{ErrorKind, Result, disk};
 use std::fs::File;
 use std::ops::{Range, RangeInclusive};
@@ -31,6 +32,28 @@ pub struct Reader {
     /// The file's bytes from `window_start` on.
     window: Vec<u8>,
     window_start: u64,
+}
+
+/// The kind and the payload of the entry that starts right there, if there is a sound one. It reads
+/// no other bytes.
+pub fn entry_at(file: &File, path: &Path, offset: u64) -> Result<Option<(u32, Vec<u8>)>> {
+    let length = disk::attempt("read", path, || file.metadata())?.len();
+    let fits = |size: usize| size <= MOST_PAYLOAD && offset.saturating_add(size as u64) <= length;
+    if !fits(HEAD) {
+        return Ok(None);
+    }
+    let mut head = [0; HEAD];
+    disk::attempt("read", path, || disk::read_exact_at(file, &mut head, offset))?;
+    let Head { kind, size } = Head::parse(&head);
+    if !fits(size) {
+        return Ok(None);
+    }
+    let mut bytes = try_filled(size, 0, "an entry of a file")?;
+    disk::attempt("read", path, || disk::read_exact_at(file, &mut bytes, offset))?;
+    let is_sound = matches_checksum(&bytes);
+    bytes.truncate(size - CHECKSUM);
+    bytes.drain(..HEAD);
+    Ok(is_sound.then_some((kind, bytes)))
 }
 
 impl Reader {
@@ -127,13 +150,17 @@ impl Reader {
         if offset < self.window_start || offset + size as u64 > window_end {
             let wanted = (self.length - offset).min(size.max(READ_AHEAD) as u64) as usize;
             let mut window = std::mem::take(&mut self.window);
+            // What it has of them is not read again.
+            let passed = offset.checked_sub(self.window_start).unwrap_or(u64::MAX);
+            window.drain(..passed.min(window.len() as u64) as usize);
+            let known = window.len();
             let more = wanted.saturating_sub(window.len());
             window
                 .try_reserve_exact(more)
                 .map_err(|cause| ErrorKind::Memory.cannot("read", &self.path, cause))?;
             window.resize(wanted, 0);
             disk::attempt("read", &self.path, || {
-                disk::read_exact_at(&self.file, &mut window, offset)
+                disk::read_exact_at(&self.file, &mut window[known..], offset + known as u64)
             })?;
             self.window = window;
             self.window_start = offset;

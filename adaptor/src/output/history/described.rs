@@ -3,13 +3,14 @@
 use super::footings::Footings;
 use super::ranges::{Ranges, fill_of};
 use crate::output::Borrowed;
-use keystep_core::codec::{Coding, Encoder, Region};
-use keystep_core::mesh::{Array, Field, Layout, Mesh, Role, Scalar};
+use keystep_core::codec::{Coding, Encoder, Region, Scale};
+use keystep_core::mesh::{
+    Array, Bounds, CellBox, Field, Geometry, Layout, Mesh, Piece, Role, Scalar,
+};
+use keystep_store::Result;
 use keystep_store::config::{Bound, Config};
-use keystep_store::container::plan::{FieldPlan, GeometryPlan, MeshPlan, PiecePlan, Stream};
-use keystep_store::container::track::FieldKey;
+use keystep_store::container::plan::{FieldKey, FieldPlan, Footing, MeshPlan, PiecePlan};
 use std::hash::{Hash, Hasher};
-use std::iter::repeat_n;
 use std::sync::Arc;
 use twox_hash::XxHash3_64;
 
@@ -19,7 +20,7 @@ pub(super) struct Described {
     digest: u64,
     pub plan: MeshPlan,
     pub streams: Vec<DescribedStream>,
-    pub slots: Vec<Slot>,
+    pub slots: Vec<DescribedSlot>,
     /// Of all streams.
     pub values: usize,
     /// What coding it takes in memory, without the knots that wait.
@@ -27,11 +28,9 @@ pub(super) struct Described {
 }
 
 pub(super) struct DescribedStream {
-    pub stream: Stream,
+    pub key: FieldKey,
     pub bound: Bound,
     pub coding: Coding,
-    /// One, or two if both cell and point arrays have its name.
-    pub keys: Vec<FieldKey>,
     pub regions: Vec<Region>,
     pub fields: Vec<FieldAt>,
 }
@@ -44,8 +43,15 @@ pub(super) struct FieldAt {
     nth: usize,
 }
 
+pub(super) struct DescribedSlot {
+    /// Among the plan's pieces, unless it is of the whole mesh, and among the slots there.
+    pub piece: Option<usize>,
+    pub nth: u32,
+    pub source: SlotSource,
+}
+
 #[derive(Clone, Copy)]
-pub(super) enum Slot {
+pub(super) enum SlotSource {
     /// With the number of the array in its field.
     Array(FieldAt, usize),
     /// Of one of the layout's own pieces.
@@ -68,20 +74,10 @@ impl DescribedStream {
         self.fields.iter().flat_map(|at| at.get(step).components()).collect()
     }
 
-    /// Of the newest step, for each region, as an encoder takes them.
-    pub fn bounds(&self, step: Borrowed<'_>, ranges: &Ranges) -> Vec<f64> {
-        if let Some(share) = self.bound.relative() {
-            return vec![share; self.regions.len()];
-        }
-        let floor = self.bound.absolute.unwrap_or(0.0);
-        let mut by_side = [floor; 2];
-        for key in &self.keys {
-            by_side[usize::from(key.is_on_cells)] = ranges.bound_of(key).max(floor);
-        }
-        let each = self.fields.iter().map(|at| at.get(step)).flat_map(|field| {
-            repeat_n(by_side[usize::from(field.role.is_on_cells())], field.component_count())
-        });
-        each.collect()
+    /// Of the newest step, as an encoder takes it.
+    pub fn bound_by(&self, ranges: &Ranges) -> f64 {
+        let absolute = || ranges.bound_of(&self.key).max(self.bound.absolute.unwrap_or(0.0));
+        self.bound.relative().unwrap_or_else(absolute)
     }
 
     pub fn values(&self) -> usize {
@@ -98,7 +94,7 @@ impl Described {
         Arc::ptr_eq(&self.layout, step.layout) && self.digest == digest_of(step.mesh)
     }
 
-    pub fn new(step: Borrowed<'_>, config: &Config, footings: &mut Footings) -> Self {
+    pub fn new(step: Borrowed<'_>, config: &Config, footings: &mut Footings) -> Result<Self> {
         let Borrowed { mesh, layout, .. } = step;
         let mut described = Self {
             layout: Arc::clone(layout),
@@ -112,29 +108,24 @@ impl Described {
         let own_fields = described.add_fields(mesh.own_fields(), None, config);
         described.plan.field_lists.push(own_fields);
 
-        let mut own_pieces = layout.own.iter().zip(footings.of(step)).enumerate().peekable();
+        let outlines = &layout.outlines[layout.first_own..];
+        let mut own_pieces = layout.own.iter().zip(footings.of(step)?).enumerate().peekable();
         for (index, piece) in mesh.pieces().enumerate() {
-            // A piece without cells of its own keeps only its place among the blocks.
-            let mut plan = PiecePlan {
-                path: piece.path.into(),
-                geometry: GeometryPlan::Structured,
-                cells: [0; 3],
-                interior: [[0; 3]; 2],
-                is_masked: false,
-                footing: Default::default(),
-                fields: 0,
-            };
+            let mut plan = placeholder(piece.path);
             let mut fields = Vec::new();
             if let Some((nth, (own, footing))) =
                 own_pieces.next_if(|(_, (own, _))| own.index == index)
             {
-                plan.geometry = piece.geometry.into();
-                plan.cells = piece.cells;
-                plan.interior = [own.interior.low, own.interior.high];
+                plan.piece =
+                    Piece { geometry: piece.geometry, cells: piece.cells, ghost_layers: 0 };
+                plan.interior = own.interior;
+                plan.bounds = outlines[nth].bounds;
                 plan.is_masked = own.is_masked();
                 plan.footing = footing;
-                fields = described.add_fields(piece.fields(), Some(nth), config);
-                described.slots.extend(own.is_masked().then_some(Slot::Mask(nth)));
+                fields = described.add_fields(piece.fields(), Some((nth, &plan)), config);
+                if own.is_masked() {
+                    described.add_slot(true, SlotSource::Mask(nth));
+                }
             } else if piece.path.is_empty() {
                 continue;
             }
@@ -142,65 +133,79 @@ impl Described {
             described.plan.pieces.push(plan);
         }
         described.state_bytes = 2 * size_of_val(&described.plan.pieces[..]);
-        for stream in &mut described.streams {
-            stream.regions = described.plan.regions_of(&stream.stream);
+        for stream in &described.streams {
             described.values += stream.values();
             described.state_bytes +=
                 Encoder::bytes_for(&stream.regions) + size_of_val(&stream.regions[..]);
         }
-        described
+        Ok(described)
     }
 
+    /// Around this rank's pieces.
+    pub fn extent(&self) -> Bounds {
+        self.plan.pieces.iter().fold(Bounds::NOTHING, |all, piece| all.union(&piece.bounds))
+    }
+
+    /// Those of the whole mesh, or of the piece that is to be added next, with its place among the
+    /// layout's own.
     fn add_fields<'m>(
         &mut self,
         fields: impl Iterator<Item = Field<'m>>,
-        own: Option<usize>,
+        piece: Option<(usize, &PiecePlan)>,
         config: &Config,
     ) -> Vec<FieldPlan> {
-        let mut plans = Vec::new();
+        let mut plans: Vec<FieldPlan> = Vec::new();
         for (nth, field) in fields.enumerate() {
-            let Some(keeping) = keeping_of(field, config) else { continue };
-            let Some(plan) = FieldPlan::of(field, keeping.clone().map(|(stream, _)| stream)) else {
-                continue;
+            let Some(bound) = keeping_of(field, config) else { continue };
+            // Two arrays of one name would have the same tiles, so the second is exact.
+            let is_twin = |other: &FieldPlan| {
+                other.is_coded
+                    && other.role == field.role
+                    && (other.name == field.name || field.role == Role::Points)
             };
-            let at = FieldAt { own, nth };
-            match keeping {
-                Some((stream, bound)) => {
-                    let is_on_cells = field.role.is_on_cells();
-                    let own = self.stream_mut(stream, bound, config);
-                    own.fields.push(at);
-                    if !own.keys.iter().any(|key| key.is_on_cells == is_on_cells) {
-                        own.keys.push(FieldKey { name: own.stream.field.clone(), is_on_cells });
-                    }
-                }
-                None => {
-                    self.slots.extend((0..field.arrays.len()).map(|array| Slot::Array(at, array)))
-                }
+            let coded = bound.zip(piece).filter(|_| !plans.iter().any(is_twin));
+            let Some(plan) = FieldPlan::of(field, coded.is_some()) else { continue };
+            let at = FieldAt { own: piece.map(|(own, _)| own), nth };
+            if let Some(((bound, (_, piece)), key)) = coded.zip(plan.key()) {
+                let region = piece.region_of(&plan);
+                let stream = self.stream_mut(key, bound, config);
+                stream.fields.push(at);
+                stream.regions.extend(
+                    (0..plan.component_count() as u32)
+                        .map(|component| Region { component, ..region }),
+                );
+            }
+            for array in 0..plan.slots() as usize {
+                self.add_slot(piece.is_some(), SlotSource::Array(at, array));
             }
             plans.push(plan);
         }
         plans
     }
 
-    fn stream_mut(
-        &mut self,
-        stream: Stream,
-        bound: Bound,
-        config: &Config,
-    ) -> &mut DescribedStream {
-        let place =
-            self.streams.iter().position(|known| known.stream == stream).unwrap_or_else(|| {
-                let fill = fill_of(config, stream.field.as_deref());
-                self.streams.push(DescribedStream {
-                    coding: stream.coding(bound.absolute, bound.relative(), fill),
-                    keys: Vec::new(),
-                    stream,
-                    bound,
-                    regions: Vec::new(),
-                    fields: Vec::new(),
-                });
-                self.streams.len() - 1
+    fn add_slot(&mut self, is_of_next_piece: bool, source: SlotSource) {
+        let piece = is_of_next_piece.then_some(self.plan.pieces.len());
+        let nth =
+            self.slots.last().filter(|last| last.piece == piece).map_or(0, |last| last.nth + 1);
+        self.slots.push(DescribedSlot { piece, nth, source });
+    }
+
+    fn stream_mut(&mut self, key: FieldKey, bound: Bound, config: &Config) -> &mut DescribedStream {
+        let place = self.streams.iter().position(|known| known.key == key).unwrap_or_else(|| {
+            let scale = match bound.relative() {
+                Some(share) => Scale::relative(share, bound.absolute.unwrap_or(0.0)),
+                None => Scale::Linear,
+            };
+            let coding = Coding { scale, fill: fill_of(config, key.name.as_deref()) };
+            self.streams.push(DescribedStream {
+                key,
+                bound,
+                coding,
+                regions: Vec::new(),
+                fields: Vec::new(),
             });
+            self.streams.len() - 1
+        });
         &mut self.streams[place]
     }
 
@@ -214,8 +219,21 @@ impl Described {
     }
 }
 
-/// Nothing if the field is left out. Else its stream and bound, unless it is kept exactly.
-fn keeping_of(field: Field<'_>, config: &Config) -> Option<Option<(Stream, Bound)>> {
+/// A piece without cells of its own keeps only its place among the blocks.
+fn placeholder(path: &str) -> PiecePlan {
+    PiecePlan {
+        path: path.into(),
+        piece: Piece { geometry: Geometry::Structured, cells: [0; 3], ghost_layers: 0 },
+        interior: CellBox::whole([0; 3]),
+        bounds: Bounds::NOTHING,
+        is_masked: false,
+        footing: Footing::default(),
+        fields: 0,
+    }
+}
+
+/// Nothing if the field is left out. Else its bound, unless it is kept exactly.
+fn keeping_of(field: Field<'_>, config: &Config) -> Option<Option<Bound>> {
     let name = match field.role {
         Role::Cell | Role::Point if field.traits.shapes_cells() => return Some(None),
         Role::Cell | Role::Point => Some(field.name),
@@ -228,11 +246,7 @@ fn keeping_of(field: Field<'_>, config: &Config) -> Option<Option<(Stream, Bound
     }
     let is_real =
         field.arrays.first().is_some_and(|array| matches!(array.scalar, Scalar::F32 | Scalar::F64));
-    Some(bound.filter(|_| is_real).map(|bound| (stream_for(name, bound), bound)))
-}
-
-fn stream_for(name: Option<&str>, bound: Bound) -> Stream {
-    Stream { field: name.map(String::from), is_relative: bound.relative().is_some() }
+    Some(bound.filter(|_| is_real))
 }
 
 fn digest_of(mesh: &Mesh<'_>) -> u64 {

@@ -1,111 +1,144 @@
 //! Stores the arrays that are kept exactly, each only when its content is new.
 
-use super::described::{Described, Slot};
+use super::described::{Described, SlotSource};
 use super::queue::{Job, Queue};
 use crate::output::Borrowed;
-use keystep_core::mesh::{Array, CellBox, Scalar, TryGrow};
+use keystep_core::mesh::{Array, CellBox, Scalar, TryGrow, check_room};
 use keystep_store::Result;
-use keystep_store::container::entries::{Event, append};
+use keystep_store::container::format2::Events;
+use keystep_store::container::{BlobRange, Slot};
 use std::collections::{BTreeSet, HashMap};
 use twox_hash::XxHash3_128;
 
-/// Up to this size an array goes among the events, and so is stored anew in each chunk.
+/// Up to this size an array joins its chunk's bundle, and so is stored anew in each chunk.
 const SMALL: usize = 2048;
+/// A reader unpacks so much for one small array.
+const MOST_BUNDLE_PIECE: usize = 1 << 16;
 
 #[derive(Default)]
 pub(super) struct ExactArrays {
-    /// The digest of each slot's content.
-    slots: Vec<u128>,
+    /// Those of the newest mesh, each with the digest of its content once it has one.
+    slots: Vec<(Slot, Option<u128>)>,
     /// The contents that this chunk can name, by their digests.
-    known: HashMap<u128, Content>,
+    known: HashMap<u128, BlobRange>,
     /// The blobs that it has named.
     used_blobs: BTreeSet<u64>,
-    contents_so_far: u64,
+    blobs_so_far: u64,
+    bundle: Option<Bundle>,
 }
 
-#[derive(Clone, Copy)]
-struct Content {
-    number: u64,
-    is_blob: bool,
+/// The blob that has the small arrays of the open chunk.
+struct Bundle {
+    blob: u64,
+    length: u64,
+    unsent: Vec<u8>,
 }
 
 impl ExactArrays {
-    /// `is_new_mesh` if the slots are empty. Else the arrays of the mesh itself cannot have changed.
+    /// `pieces` has the number that the events have given each. One that stays keeps its contents.
+    pub fn change_mesh(&mut self, described: &Described, pieces: &[u32]) -> Result<()> {
+        check_room(4 * size_of_val(&self.slots[..]))?;
+        let before: HashMap<Slot, Option<u128>> = self.slots.drain(..).collect();
+        Ok(self.slots.try_extend(described.slots.iter().map(|own| {
+            let slot = Slot { piece: own.piece.map(|place| pieces[place]), nth: own.nth };
+            (slot, before.get(&slot).copied().flatten())
+        }))?)
+    }
+
+    /// Unless it `is_new_mesh`, the arrays of the mesh itself cannot have changed.
     pub fn store(
         &mut self,
         described: &Described,
         is_new_mesh: bool,
         step: Borrowed<'_>,
-        events: &mut Vec<u8>,
+        events: &mut Events,
         queue: &mut Queue,
     ) -> Result<()> {
-        self.slots.try_resize(described.slots.len(), 0)?;
-        for (number, &slot) in (0..).zip(&described.slots) {
-            let (array, is_data) = match slot {
-                Slot::Array(at, nth) => (at.get(step).arrays[nth], at.get(step).role.is_data()),
-                Slot::Mask(own) => (mask_of(step, own), false),
+        for (place, own) in described.slots.iter().enumerate() {
+            let (array, is_data) = match own.source {
+                SlotSource::Array(at, nth) => {
+                    (at.get(step).arrays[nth], at.get(step).role.is_data())
+                }
+                SlotSource::Mask(own) => (mask_of(step, own), false),
             };
             if !(is_new_mesh || is_data) {
                 continue;
             }
             let digest = digest_of(&array);
-            if !is_new_mesh && self.slots[number as usize] == digest {
+            if self.slots[place].1.replace(digest) == Some(digest) {
                 continue;
             }
-            self.slots[number as usize] = digest;
             let content = match self.known.get(&digest) {
                 Some(&known) => known,
-                None => self.add(&array, digest, events, queue)?,
+                None => self.add(&array, digest, queue)?,
             };
-            if content.is_blob {
-                self.used_blobs.insert(content.number);
-            }
-            append(&Event::Slot(number, content.number), events);
+            self.used_blobs.extend((content.length > 0).then_some(content.blob));
+            events.set_slot(self.slots[place].0, content);
             queue.send_events_if_many(events)?;
         }
         Ok(())
     }
 
     /// Returns the blobs that the chunk has named, in order. The next can name those still in use.
-    pub fn end_chunk(&mut self) -> Vec<u64> {
-        let in_use =
-            self.slots.iter().filter_map(|digest| Some((*digest, *self.known.get(digest)?)));
-        self.known = in_use.filter(|(_, content)| content.is_blob).collect();
-        std::mem::take(&mut self.used_blobs).into_iter().collect()
+    pub fn end_chunk(&mut self, queue: &mut Queue) -> Result<Vec<u64>> {
+        if let Some(mut bundle) = self.bundle.take() {
+            bundle.send(queue)?;
+        }
+        let digests = self.slots.drain(..).filter_map(|(_, digest)| digest);
+        let in_use = digests.filter_map(|digest| Some((digest, *self.known.get(&digest)?)));
+        self.known = in_use.filter(|(_, content)| content.length > SMALL as u64).collect();
+        Ok(std::mem::take(&mut self.used_blobs).into_iter().collect())
     }
 
     /// For when what was sent may not have reached the disk.
     pub fn forget_all(&mut self) {
-        *self = Self { contents_so_far: self.contents_so_far, ..Self::default() };
+        *self = Self { blobs_so_far: self.blobs_so_far, ..Self::default() };
     }
 
-    fn add(
-        &mut self,
-        array: &Array<'_>,
-        digest: u128,
-        events: &mut Vec<u8>,
-        queue: &mut Queue,
-    ) -> Result<Content> {
-        let content =
-            Content { number: self.contents_so_far, is_blob: array.packed_size() > SMALL };
-        self.contents_so_far += 1;
-        if content.is_blob {
-            send_blob(array, content.number, queue)?;
+    fn add(&mut self, array: &Array<'_>, digest: u128, queue: &mut Queue) -> Result<BlobRange> {
+        let length = array.packed_size() as u64;
+        let mut new_blob = || {
+            self.blobs_so_far += 1;
+            self.blobs_so_far
+        };
+        let content = if array.packed_size() > SMALL {
+            let blob = new_blob();
+            send_blob(array, blob, queue)?;
+            BlobRange { blob, start: 0, length }
         } else {
-            let mut bytes = Vec::new();
-            array.for_each_run(CellBox::whole(array.shape), |run| bytes.extend(run));
-            append(&Event::Content(content.number, &bytes), events);
-        }
+            let bundle = self.bundle.get_or_insert_with(|| Bundle {
+                blob: new_blob(),
+                length: 0,
+                unsent: Vec::new(),
+            });
+            array.for_each_run(CellBox::whole(array.shape), |run| bundle.unsent.extend(run));
+            bundle.length += length;
+            if bundle.unsent.len() >= queue.part_bytes().min(MOST_BUNDLE_PIECE) {
+                bundle.send(queue)?;
+            }
+            BlobRange { blob: bundle.blob, start: bundle.length - length, length }
+        };
         self.known.insert(digest, content);
         Ok(content)
     }
 }
 
+impl Bundle {
+    fn send(&mut self, queue: &mut Queue) -> Result<()> {
+        let bytes = std::mem::take(&mut self.unsent);
+        if bytes.is_empty() {
+            Ok(())
+        } else {
+            queue.send(Job::BlobPiece { blob: self.blob, bytes, size: 1, lag: 0 })
+        }
+    }
+}
+
 /// In pieces, so that no more of it is held than the queue has room for.
-fn send_blob(array: &Array<'_>, content: u64, queue: &mut Queue) -> Result<()> {
+fn send_blob(array: &Array<'_>, blob: u64, queue: &mut Queue) -> Result<()> {
     let piece_bytes = queue.part_bytes().next_multiple_of(array.tuple_size());
     let job =
-        |bytes| Job::BlobPiece { content, bytes, size: array.scalar.size(), lag: array.components };
+        |bytes| Job::BlobPiece { blob, bytes, size: array.scalar.size(), lag: array.components };
     let mut piece = Vec::new();
     let mut sent = Ok(());
     array.for_each_run(CellBox::whole(array.shape), |mut run| {

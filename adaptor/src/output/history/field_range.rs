@@ -4,7 +4,8 @@ use super::unnamed_fill::{FillWatch, Suspect};
 use crate::faults::Inbox;
 use keystep_core::codec::ValueRange;
 use keystep_store::config::{Bound, Scaled};
-use keystep_store::container::track::{FieldKey, RangeBound};
+use keystep_store::container::plan::FieldKey;
+use keystep_store::container::track::RangeBound;
 
 /// An `of_range` bound that is so many times what `of_step` would be is a fault, once it has been
 /// for so many steps in a row. A standing wave passes through zero in fewer.

@@ -1,13 +1,14 @@
 //! Gives each piece its place in a space of indices, so that its tiles outlive a regrid.
 //!
-//! Any place keeps the bound. A good one finds the same tiles again, and cuts few of them in two.
+//! Any place keeps the bound, as long as no two pieces share one. A good one finds the same tiles again, and cuts few of them in two.
 
 use crate::output::Borrowed;
-use keystep_core::codec::{USUAL_EDGE, edge_for};
-use keystep_core::mesh::{Kind, Outline};
+use keystep_core::codec::{USUAL_EDGE, edge_for, find_overlaps};
+use keystep_core::mesh::{Kind, Outline, TryGrow, try_collect};
+use keystep_store::Result;
 use keystep_store::container::plan::Footing;
 use std::array::from_fn;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 #[derive(Default)]
 pub(super) struct Footings {
@@ -18,12 +19,13 @@ pub(super) struct Footings {
     lattices: HashMap<Lattice, (u32, u8)>,
 }
 
-/// A level, and how many of its cells make one of the coarsest.
-type Lattice = (i64, [u32; 3]);
+/// A level, how many of its cells make one of the coarsest, and which 2^32 of those it is among.
+/// Pieces that are farther apart could have the same tiles.
+type Lattice = (i64, [u32; 3], [i64; 3]);
 
 impl Footings {
     /// For each of the layout's own pieces.
-    pub fn of(&mut self, step: Borrowed<'_>) -> Vec<Footing> {
+    pub fn of(&mut self, step: Borrowed<'_>) -> Result<Vec<Footing>> {
         let layout = step.layout;
         let coarsest = layout.coarsest_spacing();
         let is_same = |(now, before): ([f64; 3], [f64; 3])| {
@@ -34,17 +36,24 @@ impl Footings {
             self.coarsest_spacing = coarsest;
         }
         let outlines = &layout.outlines[layout.first_own..][..layout.own.len()];
-        let mut others = 0;
         let footing_of = |outline: &Outline| {
-            if outline.kind != Kind::Uniform {
-                // They are known by their order, and have the odd numbers.
-                others += 1;
-                return Footing { grid: 2 * others - 1, start: [0; 3], edge: USUAL_EDGE };
-            }
-            let (number, edge) = self.lattice_of(outline, outlines);
-            Footing { grid: 2 * number, start: self.start_of(outline), edge }
+            (outline.kind == Kind::Uniform).then(|| {
+                let (number, edge) = self.lattice_of(outline, outlines);
+                Footing { grid: 2 * number, start: self.start_of(outline), edge }
+            })
         };
-        outlines.iter().map(footing_of).collect()
+        let mut footings = try_collect(outlines.iter().map(footing_of))?;
+        drop_overlapping(&mut footings, outlines)?;
+
+        // The others are known by their order, and have the odd numbers.
+        let mut others = 0;
+        let alone = |footing: Option<Footing>| {
+            footing.unwrap_or_else(|| {
+                others += 1;
+                Footing { grid: 2 * others - 1, start: [0; 3], edge: USUAL_EDGE }
+            })
+        };
+        Ok(try_collect(footings.into_iter().map(alone))?)
     }
 
     fn lattice_of(&mut self, outline: &Outline, all: &[Outline]) -> (u32, u8) {
@@ -68,6 +77,7 @@ impl Footings {
         (
             outline.level.code(),
             from_fn(|axis| (coarsest[axis] / outline.spacing[axis]).round() as u32),
+            self.start_of(outline).map(|index| (index + (1 << 31)) >> 32),
         )
     }
 
@@ -80,4 +90,21 @@ impl Footings {
                 .clamp(-FARTHEST, FARTHEST) as i64,
         })
     }
+}
+
+/// Takes its footing from each piece that overlaps an earlier one on its grid.
+fn drop_overlapping(footings: &mut [Option<Footing>], outlines: &[Outline]) -> Result<()> {
+    let mut by_grid: BTreeMap<u32, (Vec<usize>, Vec<_>)> = BTreeMap::new();
+    for (nth, (footing, outline)) in footings.iter().zip(outlines).enumerate() {
+        let Some(Footing { grid, start, .. }) = *footing else { continue };
+        let (pieces, boxes) = by_grid.entry(grid).or_default();
+        pieces.try_push(nth)?;
+        boxes.try_push((start, outline.cells.map(|count| count.max(1))))?;
+    }
+    for (pieces, boxes) in by_grid.into_values() {
+        for (nth, overlaps) in pieces.into_iter().zip(find_overlaps(&boxes)?) {
+            footings[nth].take_if(|_| overlaps);
+        }
+    }
+    Ok(())
 }

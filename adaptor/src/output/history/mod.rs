@@ -28,7 +28,7 @@ use crate::timing::{Phase, Stopwatch};
 use described::Described;
 use footings::Footings;
 use keystep_core::codec::Threads;
-use keystep_core::mesh::{FieldWatch, Presence};
+use keystep_core::mesh::{Bounds, FieldWatch, Presence};
 use keystep_store::config::{Config, HistoryConfig};
 use keystep_store::container::RankFile;
 use keystep_store::panics::guard;
@@ -45,6 +45,7 @@ const LARGEST_PART: usize = 1 << 19;
 
 pub(super) struct History {
     config: Arc<Config>,
+    is_first_rank: bool,
     sync_steps: u32,
     sync_seconds: f64,
     /// Since when the solver's work has gone into the open chunk, or will go into the next.
@@ -91,6 +92,7 @@ impl History {
         let _inherited_by_the_coders_threads = Blocked::all();
         Ok(Self {
             config: Arc::clone(config),
+            is_first_rank: setting.rank == 0,
             sync_steps: given.sync_steps,
             sync_seconds: given.sync_seconds,
             unsynced_since: Instant::now(),
@@ -117,7 +119,7 @@ impl History {
             Ok(known) if known.holds_for(step) => known,
             _ => {
                 self.ranges.forget_mesh();
-                Described::new(step, &self.config, &mut self.footings).into()
+                Described::new(step, &self.config, &mut self.footings)?.into()
             }
         };
         let needed = bytes_for(&described) + step.device_bytes;
@@ -156,8 +158,11 @@ impl History {
             Some(chunk) => chunk,
             None => OpenChunk::begin(taken.number, &mut self.coders.queue)?,
         };
+        let has_cells = !step.layout.outlines.is_empty();
+        let bounds = if has_cells { step.layout.bounds } else { Bounds::NOTHING };
+        let mesh_bounds = self.is_first_rank.then_some(bounds);
         chunk.add(
-            &Incoming { step, taken, described, ranges: &self.ranges, vanished },
+            &Incoming { step, taken, described, ranges: &self.ranges, vanished, mesh_bounds },
             &mut self.coders,
         )?;
         if self.is_sync_due || chunk.is_full(self.sync_steps) {
@@ -205,8 +210,8 @@ fn buffer_bytes(described: &Described) -> usize {
 }
 
 /// What a history of this step's mesh takes of the budget.
-pub(super) fn bytes_needed(step: Borrowed<'_>, config: &Config) -> usize {
-    bytes_for(&Described::new(step, config, &mut Footings::default()))
+pub(super) fn bytes_needed(step: Borrowed<'_>, config: &Config) -> Result<usize> {
+    Ok(bytes_for(&Described::new(step, config, &mut Footings::default())?))
 }
 
 fn bytes_for(described: &Described) -> usize {
@@ -217,10 +222,7 @@ fn bytes_for(described: &Described) -> usize {
 fn resume_ranges(ranges: &mut Ranges, Setting { site, first_step, .. }: &Setting) {
     let files = names::history_files(&site.run, site.launch.saturating_sub(1), 0);
     let Ok(earlier) = RankFile::open(site.root(), &files) else { return };
-    let stays = |chunk: &&keystep_store::container::entries::Chunk| {
-        chunk.first_step.saturating_add(chunk.steps.into()) <= first_step + 1
-    };
-    if let Some(chunk) = earlier.chunks.iter().rfind(stays) {
+    if let Some(chunk) = earlier.chunks.iter().rfind(|chunk| chunk.next_step() <= first_step + 1) {
         ranges.resume_with(chunk);
     }
 }

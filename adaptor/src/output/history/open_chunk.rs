@@ -2,17 +2,19 @@
 
 use super::described::Described;
 use super::exact_arrays::ExactArrays;
-use super::queue::{Job, Queue};
+use super::queue::{Ending, Job, Queue};
 use super::ranges::Ranges;
 use super::tracks::OpenTracks;
 use crate::decide::Taken;
 use crate::output::Borrowed;
-use keystep_core::codec::{Clock, Encoder, Input, Threads};
+use keystep_core::codec::{Clock, CoderError, Encoder, Input, Knots, Threads};
+use keystep_core::mesh::Bounds;
 use keystep_core::save::Stamp;
 use keystep_store::Result;
 use keystep_store::config::Config;
-use keystep_store::container::entries::{Chunk, Event, StreamEntries, append};
-use keystep_store::container::plan::{MeshPlan, Stream};
+use keystep_store::container::chunk::{Chunk, StreamCost};
+use keystep_store::container::format2::{Events, Stream};
+use keystep_store::container::plan::FieldKey;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -20,6 +22,9 @@ use std::sync::Arc;
 /// the memory that reading a step takes.
 const MOST_FRAMES: u64 = 48;
 const LEAST_FRAME: usize = 1 << 14;
+/// Likewise for its pieces, and for the changes of its exact arrays.
+const MOST_MESHES: usize = 8;
+const LEAST_MESH: usize = 1 << 14;
 
 /// What outlasts a chunk.
 pub(super) struct Coders {
@@ -27,7 +32,7 @@ pub(super) struct Coders {
     pub queue: Queue,
     pub exact_arrays: ExactArrays,
     /// Their memory is used again.
-    pub encoders: BTreeMap<Stream, Encoder>,
+    pub encoders: BTreeMap<FieldKey, Encoder>,
 }
 
 /// One step, as it is to be stored.
@@ -36,7 +41,9 @@ pub(super) struct Incoming<'a> {
     pub taken: &'a Taken,
     pub described: &'a Arc<Described>,
     pub ranges: &'a Ranges,
+    /// Only rank 0 keeps these two.
     pub vanished: &'a [&'a str],
+    pub mesh_bounds: Option<Bounds>,
 }
 
 pub(super) struct OpenChunk {
@@ -47,21 +54,23 @@ pub(super) struct OpenChunk {
     stamps: [Option<Stamp>; 2],
     /// The mesh that the events have last given.
     described: Option<Arc<Described>>,
-    events: Vec<u8>,
+    events: Events,
+    /// In the order of the chunk's.
+    streams: Vec<(FieldKey, Stream)>,
     tracks: OpenTracks,
     stored_values: u64,
 }
 
 impl OpenChunk {
     pub fn begin(first_step: u64, queue: &mut Queue) -> Result<Self> {
-        queue.send(Job::Begin(first_step))?;
-        let chunk = Chunk { first_step, ..Chunk::default() };
+        queue.send(Job::Begin)?;
         Ok(Self {
-            chunk,
+            chunk: Chunk::new(first_step),
             clock: Clock::default(),
             stamps: [None; 2],
             described: None,
-            events: Vec::new(),
+            events: Events::default(),
+            streams: Vec::new(),
             tracks: OpenTracks::default(),
             stored_values: 0,
         })
@@ -74,93 +83,109 @@ impl OpenChunk {
     }
 
     pub fn is_full(&self, sync_steps: u32) -> bool {
-        let frame =
-            self.described.as_ref().map_or(0, |described| described.values).max(LEAST_FRAME);
-        self.clock.steps() >= sync_steps || self.stored_values >= MOST_FRAMES * frame as u64
+        let Some(described) = &self.described else { return false };
+        self.clock.steps() >= sync_steps
+            || self.stored_values >= MOST_FRAMES * described.values.max(LEAST_FRAME) as u64
+            || self.events.pieces as usize
+                >= MOST_MESHES * described.plan.pieces.len().max(LEAST_MESH)
+            || self.events.slots >= MOST_FRAMES as usize * described.slots.len().max(LEAST_FRAME)
     }
 
     /// After an error the chunk is of no more use.
     pub fn add(&mut self, incoming: &Incoming<'_>, coders: &mut Coders) -> Result<()> {
-        let Incoming { step, taken, described, .. } = *incoming;
+        let Incoming { step, taken, described, ranges, vanished, mesh_bounds } = *incoming;
         let is_new_mesh =
             !self.described.as_ref().is_some_and(|known| Arc::ptr_eq(known, described));
         if is_new_mesh {
-            self.add_mesh(described);
-            for own in &described.streams {
-                let new = || Encoder::new(own.coding, 1);
-                coders.encoders.entry(own.stream.clone()).or_insert_with(new);
-            }
+            self.add_mesh(described, coders)?;
         }
         let Coders { exact_arrays, queue, .. } = coders;
         exact_arrays.store(described, is_new_mesh, step, &mut self.events, queue)?;
-        let is_retry = self.add_step(taken);
-        self.note_vanished(incoming.vanished, is_retry);
-        self.tracks.add(self.clock.steps() - 1, described, incoming.ranges);
-        queue.send_events_if_many(&mut self.events)?;
+        let (length, is_retry) = self.add_step(taken);
+        self.note_vanished(vanished, is_retry);
+        if let Some(bounds) = mesh_bounds {
+            self.note_mesh_bounds(bounds);
+        }
+        self.tracks.add(self.clock.steps() - 1, described, ranges);
 
-        for number in 0..self.chunk.streams.len() {
-            let stream = &self.chunk.streams[number].stream;
-            let own = described.streams.iter().find(|own| own.stream == *stream);
+        for number in 0..self.streams.len() {
+            let key = &self.streams[number].0;
+            let own = described.streams.iter().find(|own| own.key == *key);
             if let Some(own) = own.filter(|_| !is_retry) {
                 self.chunk.streams[number].raw_bytes += own.raw_bytes() as u64;
             }
-            let arrays = own.map(|own| own.arrays(step)).unwrap_or_default();
-            let bounds = own.map(|own| own.bounds(step, incoming.ranges)).unwrap_or_default();
             let input = Input {
                 regions: is_new_mesh
                     .then(|| own.map(|own| own.regions.clone()).unwrap_or_default()),
-                arrays: &arrays,
-                bounds: &bounds,
+                arrays: &own.map(|own| own.arrays(step)).unwrap_or_default(),
+                bound: own.map_or(0.0, |own| own.bound_by(ranges)),
                 clock: &self.clock,
             };
-            let stream = &self.chunk.streams[number].stream;
-            let stored = coders.code(stream, number, |encoder, threads, emit| {
-                encoder.step(input, threads, emit)
-            })?;
+            let (limits, stored) = coders
+                .code(key, number, |encoder, threads, emit| encoder.step(input, threads, emit))?;
+            self.events.set_limits(number as u32, &limits);
             self.count_stored(stored);
+        }
+        self.events.add_step(length, is_retry);
+        coders.queue.send_events_if_many(&mut self.events)
+    }
+
+    pub fn end(mut self, config: &Config, ranges: &Ranges, coders: &mut Coders) -> Result<()> {
+        for number in 0..self.streams.len() {
+            let ((), stored) =
+                coders.code(&self.streams[number].0, number, |encoder, threads, emit| {
+                    encoder.finish(&self.clock, threads, emit)
+                })?;
+            self.count_stored(stored);
+        }
+        coders.encoders.retain(|key, _| self.streams.iter().any(|(own, _)| own == key));
+        self.chunk.steps = self.clock.steps();
+        self.chunk.tracks = self.tracks.finish(config, ranges);
+        let blobs = coders.exact_arrays.end_chunk(&mut coders.queue)?;
+        let streams = self.streams.into_iter().map(|(_, stream)| stream).collect();
+        coders.queue.send(Job::Events(self.events.bytes))?;
+        coders.queue.send(Job::End(Ending { chunk: self.chunk, streams, blobs }.into()))?;
+        coders.queue.send(Job::Sync)
+    }
+
+    fn add_mesh(&mut self, described: &Arc<Described>, coders: &mut Coders) -> Result<()> {
+        let pieces = self.events.add_mesh(&described.plan)?;
+        coders.exact_arrays.change_mesh(described, &pieces)?;
+        self.described = Some(Arc::clone(described));
+        self.chunk.extent = self.chunk.extent.union(&described.extent());
+        for field in described.plan.field_lists.iter().flatten() {
+            if field.is_on_cells_or_points()
+                && !field.is_coded
+                && !self.chunk.exact_fields.contains(&field.name)
+            {
+                self.chunk.exact_fields.push(field.name.clone());
+            }
+        }
+        for own in &described.streams {
+            coders.encoders.entry(own.key.clone()).or_insert_with(|| Encoder::new(own.coding, 1));
+            if !self.streams.iter().any(|(known, _)| *known == own.key) {
+                self.streams.push((own.key.clone(), Stream::of_lines(&own.key, own.coding)));
+                self.chunk.streams.push(StreamCost {
+                    name: own.key.name.clone(),
+                    bytes: 0,
+                    raw_bytes: 0,
+                });
+            }
         }
         Ok(())
     }
 
-    pub fn end(mut self, config: &Config, ranges: &Ranges, coders: &mut Coders) -> Result<()> {
-        for number in 0..self.chunk.streams.len() {
-            let stream = &self.chunk.streams[number].stream;
-            let stored = coders.code(stream, number, |encoder, threads, emit| {
-                encoder.finish(&self.clock, threads, emit)
-            })?;
-            self.count_stored(stored);
-        }
-        coders
-            .encoders
-            .retain(|stream, _| self.chunk.streams.iter().any(|stored| stored.stream == *stream));
-        self.chunk.steps = self.clock.steps();
-        self.chunk.bounds = Some(self.tracks.finish(config, ranges));
-        coders.queue.send(Job::Events(self.events))?;
-        coders.queue.send(Job::End(self.chunk, coders.exact_arrays.end_chunk()))?;
-        coders.queue.send(Job::Sync)
-    }
-
-    fn add_mesh(&mut self, described: &Arc<Described>) {
-        let nothing = MeshPlan::default();
-        let before = self.described.as_ref().map_or(&nothing, |before| &before.plan);
-        append(&Event::Mesh(described.plan.change_from(before)), &mut self.events);
-        self.described = Some(Arc::clone(described));
-        for own in &described.streams {
-            if !self.chunk.streams.iter().any(|known| known.stream == own.stream) {
-                let stream = own.stream.clone();
-                self.chunk.streams.push(StreamEntries {
-                    stream,
-                    knots: Vec::new(),
-                    bytes: 0,
-                    raw_bytes: 0,
-                    range_width: 0.0,
-                });
-            }
+    fn note_mesh_bounds(&mut self, bounds: Bounds) {
+        let nth = self.clock.steps() - 1;
+        let known = &mut self.chunk.mesh_bounds;
+        known.pop_if(|(first, _)| *first == nth);
+        if known.last().is_none_or(|(_, last)| *last != bounds) {
+            known.push((nth, bounds));
         }
     }
 
-    /// Returns whether it replaces a step of this chunk.
-    fn add_step(&mut self, taken: &Taken) -> bool {
+    /// Returns its length, and whether it replaces a step of this chunk.
+    fn add_step(&mut self, taken: &Taken) -> (f32, bool) {
         let nth = (taken.number - self.chunk.first_step) as u32;
         let is_retry = nth < self.clock.steps();
         if is_retry {
@@ -175,14 +200,13 @@ impl OpenChunk {
         });
         let length = self.clock.length_for(interval);
         self.clock.advance(length);
-        append(&Event::Step { length, is_retry }, &mut self.events);
 
         self.chunk.retries.pop_if(|(step, _)| *step == nth);
         if taken.attempt > 0 {
             self.chunk.retries.push((nth, taken.attempt));
         }
         self.chunk.shares.resize((nth / Chunk::STEPS_A_SHARE + 1) as usize, 0);
-        is_retry
+        (length, is_retry)
     }
 
     fn note_vanished(&mut self, names: &[&str], is_retry: bool) {
@@ -210,30 +234,25 @@ impl OpenChunk {
     }
 }
 
-type Emit<'a> = &'a mut dyn FnMut(keystep_core::codec::Knots);
+type Emit<'a> = &'a mut dyn FnMut(Knots);
 
 impl Coders {
-    /// Sends on the knots that `work` makes, and returns how many values those have.
-    fn code(
+    /// Sends on the knots that `work` makes, and also returns how many values those have.
+    fn code<T>(
         &mut self,
-        stream: &Stream,
+        key: &FieldKey,
         number: usize,
-        work: impl FnOnce(
-            &mut Encoder,
-            &mut Threads,
-            Emit<'_>,
-        ) -> std::result::Result<(), keystep_core::codec::CoderError>,
-    ) -> Result<u64> {
-        let encoder =
-            self.encoders.get_mut(stream).expect("it was made with its stream's first mesh");
+        work: impl FnOnce(&mut Encoder, &mut Threads, Emit<'_>) -> std::result::Result<T, CoderError>,
+    ) -> Result<(T, u64)> {
+        let encoder = self.encoders.get_mut(key).expect("it was made with its stream's first mesh");
         encoder.set_part_bytes(self.queue.part_bytes());
         let before = encoder.stored_values();
         let mut sent = Ok(());
-        work(encoder, &mut self.threads, &mut |knots| {
+        let done = work(encoder, &mut self.threads, &mut |knots| {
             if sent.is_ok() {
                 sent = self.queue.send(Job::Knots(number, knots));
             }
         })?;
-        sent.map(|()| encoder.stored_values() - before)
+        sent.map(|()| (done, encoder.stored_values() - before))
     }
 }

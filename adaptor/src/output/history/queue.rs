@@ -5,26 +5,34 @@ use crate::output::Setting;
 use crate::output::disk_queue::DiskQueue;
 use keystep_core::codec::Knots;
 use keystep_store::Result;
-use keystep_store::container::entries::Chunk;
+use keystep_store::container::chunk::Chunk;
+use keystep_store::container::format2::{Events, Stream};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst};
 use std::time::Instant;
 
 pub(super) enum Job {
-    /// Forgets what there is of any chunk that was not ended. With the new one's first step.
-    Begin(u64),
+    /// Forgets what there is of any chunk that was not ended.
+    Begin,
     /// With the stream's number in the chunk.
     Knots(usize, Knots),
     Events(Vec<u8>),
     BlobPiece {
-        content: u64,
+        blob: u64,
         bytes: Vec<u8>,
         size: usize,
         lag: usize,
     },
-    /// Without its offsets and sizes, and with the numbers of the blobs that it names.
-    End(Chunk, Vec<u64>),
+    End(Box<Ending>),
     Sync,
+}
+
+/// A chunk without the offsets and the sizes of its entries.
+pub(super) struct Ending {
+    pub chunk: Chunk,
+    pub streams: Vec<Stream>,
+    /// The numbers of those that it names, in order.
+    pub blobs: Vec<u64>,
 }
 
 impl Job {
@@ -32,7 +40,7 @@ impl Job {
         match self {
             Self::Knots(_, knots) => knots.bytes(),
             Self::Events(bytes) | Self::BlobPiece { bytes, .. } => bytes.len(),
-            Self::Begin(_) | Self::End(..) | Self::Sync => 0,
+            Self::Begin | Self::End(_) | Self::Sync => 0,
         }
     }
 }
@@ -95,11 +103,11 @@ impl Queue {
         Ok(())
     }
 
-    pub fn send_events_if_many(&mut self, events: &mut Vec<u8>) -> Result<()> {
-        if events.len() < self.part_bytes {
+    pub fn send_events_if_many(&mut self, events: &mut Events) -> Result<()> {
+        if events.bytes.len() < self.part_bytes {
             Ok(())
         } else {
-            self.send(Job::Events(std::mem::take(events)))
+            self.send(Job::Events(std::mem::take(&mut events.bytes)))
         }
     }
 

@@ -10,8 +10,9 @@ use crate::output::{Borrowed, MessageLengths, Setting};
 use keystep_core::codec::{RangeMeter, Sieve, ValueRange};
 use keystep_store::Result;
 use keystep_store::config::Config;
-use keystep_store::container::entries::Chunk;
-use keystep_store::container::track::{FieldKey, RangeBound};
+use keystep_store::container::chunk::{Chunk, RangeWidth};
+use keystep_store::container::plan::FieldKey;
+use keystep_store::container::track::RangeBound;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -69,22 +70,12 @@ impl Ranges {
     /// Takes the widths of an earlier launch's chunk, unless they count what is a fill by now.
     pub fn resume_with(&mut self, chunk: &Chunk) {
         for (key, field) in &mut self.fields {
-            let found = match &chunk.bounds {
-                Some(tracks) => {
-                    let track = tracks.iter().find(|track| track.key == *key);
-                    track.map(|track| (track.range_width, track.fill))
-                }
-                None => {
-                    let stored = chunk.streams.iter().find(|one| one.stream.field == key.name);
-                    stored.map(|stored| (stored.range_width, None))
-                }
-            };
-            if let Some((width, fill)) = found
+            if let Some(RangeWidth { width, fill, is_joint }) = chunk.range_width(key)
                 && width.is_finite()
                 && fill == fill_of(&self.config, key.name.as_deref())
             {
                 field.range.resumed_width = width;
-                field.has_joint_width = chunk.bounds.is_none();
+                field.has_joint_width = is_joint;
             }
         }
     }
@@ -100,31 +91,27 @@ impl Ranges {
     pub fn measure(&mut self, described: &Described, step: Borrowed<'_>) -> Result<()> {
         for stream in described.streams.iter().filter(|stream| stream.bound.needs_range()) {
             let fill = stream.coding.fill;
-            for key in &stream.keys {
-                let new = || Followed::new(FieldRange::new(stream.bound), false);
-                let field = self.fields.entry(key.clone()).or_insert_with(new);
-                let mut measure = |inside| {
-                    let mut found = ValueRange::default();
-                    for at in &stream.fields {
-                        let array = at.get(step);
-                        let is_own = array.role.is_on_cells() == key.is_on_cells;
-                        let Some(own) = at.own.filter(|_| is_own) else { continue };
-                        let piece = step.mesh.piece(step.layout.own[own].index);
-                        let sieve = Sieve { fill, inside };
-                        found = found.union(self.meter.measure(
-                            piece,
-                            array,
-                            step.layout,
-                            own,
-                            sieve,
-                        )?);
-                    }
-                    Ok::<_, keystep_store::Error>(found)
-                };
-                field.own.range = measure(ValueRange::ALL)?;
-                if let Some(ends) = field.range.fill_watch.ends_to_look_behind() {
-                    field.own.behind_ends = measure(ends)?;
+            let new = || Followed::new(FieldRange::new(stream.bound), false);
+            let field = self.fields.entry(stream.key.clone()).or_insert_with(new);
+            let mut measure = |inside| {
+                let mut found = ValueRange::default();
+                for at in &stream.fields {
+                    let Some(own) = at.own else { continue };
+                    let piece = step.mesh.piece(step.layout.own[own].index);
+                    let sieve = Sieve { fill, inside };
+                    found = found.union(self.meter.measure(
+                        piece,
+                        at.get(step),
+                        step.layout,
+                        own,
+                        sieve,
+                    )?);
                 }
+                Ok::<_, keystep_store::Error>(found)
+            };
+            field.own.range = measure(ValueRange::ALL)?;
+            if let Some(ends) = field.range.fill_watch.ends_to_look_behind() {
+                field.own.behind_ends = measure(ends)?;
             }
         }
         Ok(())

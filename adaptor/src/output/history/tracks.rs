@@ -3,7 +3,8 @@
 use super::described::Described;
 use super::ranges::{Ranges, fill_of};
 use keystep_store::config::Config;
-use keystep_store::container::track::{BoundTrack, FieldKey, RangeBound};
+use keystep_store::container::plan::FieldKey;
+use keystep_store::container::track::{BoundTrack, RangeBound};
 use std::collections::BTreeMap;
 
 #[derive(Default)]
@@ -14,8 +15,7 @@ impl OpenTracks {
     pub fn add(&mut self, nth: u32, described: &Described, ranges: &Ranges) {
         let nth = nth as usize;
         self.0.values_mut().for_each(|steps| steps.truncate(nth));
-        let own_keys = described.streams.iter().flat_map(|stream| &stream.keys);
-        let own = own_keys.map(|key| (key, RangeBound::at_most(0.0)));
+        let own = described.streams.iter().map(|stream| (&stream.key, RangeBound::at_most(0.0)));
         for (key, bound) in own.chain(ranges.bounds_to_store()) {
             let steps = self.0.entry(key.clone()).or_default();
             steps.resize(nth, RangeBound::default());

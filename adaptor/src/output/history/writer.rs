@@ -1,18 +1,19 @@
 //! Packs what a rank has coded and appends it to the rank's files, on a thread of its own.
 
-use super::queue::Job;
+use super::queue::{Ending, Job};
 use super::report_loss;
 use crate::directory::{LaunchSite, calls};
 use crate::faults::Inbox;
 use crate::output::Setting;
-use keystep_core::codec::{pack, pack_exact};
-use keystep_store::container::entries::{
-    BLOB, Blob, BlobPiece, CHUNK, Chunk, EVENTS, KNOTS, append,
+use keystep_core::codec::{Knots, pack, pack_exact};
+use keystep_store::container::format2::{
+    BLOB, Blob, BlobPiece, CONTENTS, Contents, EVENTS, KNOTS, PackedPiece, Part, SUMMARY,
+    write_summary,
 };
-use keystep_store::logfile::{Batch, Writer};
+use keystep_store::logfile::{Batch, Writer, entry_at, entry_size};
 use keystep_store::names::{self, HistoryFiles};
 use keystep_store::panics::guard;
-use keystep_store::{ErrorKind, Result};
+use keystep_store::{Error, ErrorKind, Result};
 use std::collections::HashMap;
 use std::path::Path;
 
@@ -24,8 +25,8 @@ pub(super) struct FileWriter {
     files: Option<Files>,
     /// Nothing after a failure, until the next chunk begins.
     chunk: Option<WrittenSoFar>,
-    /// By their contents: those of this chunk and of the one before.
-    blobs: HashMap<u64, Blob>,
+    /// By their numbers: those of this chunk and of the one before.
+    blobs: HashMap<u64, Vec<BlobPiece>>,
 }
 
 struct Files {
@@ -37,11 +38,11 @@ struct Files {
 
 #[derive(Default)]
 struct WrittenSoFar {
-    first_step: u64,
-    /// Each with its stream and its size.
-    knots: Vec<(usize, u64, u64)>,
+    /// Of its first entry.
+    offset: u64,
+    /// Each with the number of its stream.
+    parts: Vec<(usize, Part)>,
     events: Vec<u64>,
-    exact_bytes: u64,
 }
 
 impl FileWriter {
@@ -61,11 +62,15 @@ impl FileWriter {
     /// False if that has cost the chunk.
     pub fn take(&mut self, job: Job) -> bool {
         let done = guard(|| match job {
-            Job::Begin(first_step) => self.begin(first_step),
+            Job::Begin => self.begin(),
             Job::Sync => self.sync(),
             _ if self.chunk.is_none() => Ok(()),
-            Job::End(chunk, blobs) => self.end(chunk, &blobs),
-            other => self.append_part(other),
+            Job::Knots(stream, knots) => self.add_knots(stream, &knots),
+            Job::Events(events) => self.add_events(&events),
+            Job::BlobPiece { blob, bytes, size, lag } => {
+                self.add_blob_piece(blob, &bytes, size, lag)
+            }
+            Job::End(ending) => self.end(*ending),
         });
         if let Err(error) = &done {
             report_loss(&self.faults, error);
@@ -80,13 +85,14 @@ impl FileWriter {
         self.files.as_ref().map_or(0, |files| files.data.length() + files.index.length())
     }
 
-    fn begin(&mut self, first_step: u64) -> Result<()> {
+    fn begin(&mut self) -> Result<()> {
         if self.files.is_none() {
             let data = self.open(&self.names.data, false)?;
             let index = self.open(&self.names.index, data.length() == 0)?;
             self.files = Some(Files { data, index, unindexed: Batch::default() });
         }
-        self.chunk = Some(WrittenSoFar { first_step, ..WrittenSoFar::default() });
+        let offset = self.files()?.data.length();
+        self.chunk = Some(WrittenSoFar { offset, ..WrittenSoFar::default() });
         Ok(())
     }
 
@@ -95,71 +101,82 @@ impl FileWriter {
         Ok(Writer::after(file, length, self.site.root().join(name)))
     }
 
-    fn append_part(&mut self, job: Job) -> Result<()> {
-        let (kind, payload) = match &job {
-            Job::Knots(_, knots) => (KNOTS, pack(knots)?),
-            Job::Events(events) => (EVENTS, pack_exact(events, 1, 0)?),
-            Job::BlobPiece { content, bytes, size, lag } => {
-                let packed = &pack_exact(bytes, *size, *lag)?;
-                let mut payload = Vec::new();
-                append(
-                    &BlobPiece { content: *content, size: *size as u8, lag: *lag as u32, packed },
-                    &mut payload,
-                );
-                (BLOB, payload)
-            }
-            Job::Begin(_) | Job::End(..) | Job::Sync => return Ok(()),
-        };
-        let (Some(Files { data, .. }), Some(chunk)) = (&mut self.files, &mut self.chunk) else {
-            return Ok(());
-        };
+    fn files(&mut self) -> Result<&mut Files> {
+        let path = self.site.root().join(&self.names.data);
+        self.files.as_mut().ok_or_else(|| vanished(&path))
+    }
+
+    /// Returns the entry's offset.
+    fn append(&mut self, kind: u32, payload: &[u8]) -> Result<u64> {
+        let data = &mut self.files()?.data;
         let offset = data.length();
-        data.write_or_drop(Batch::of(kind, |entry| {
-            if kind != BLOB {
-                entry.extend(chunk.first_step.to_le_bytes());
-            }
-            entry.extend(payload);
-        }))?;
-        let size = data.length() - offset;
-        match job {
-            Job::Knots(stream, _) => {
-                chunk.knots.push((stream, offset, size));
-                return Ok(());
-            }
-            Job::BlobPiece { content, .. } => {
-                self.blobs.entry(content).or_insert(Blob { content, offset, pieces: 0 }).pieces += 1
-            }
-            _ => chunk.events.push(offset),
-        }
-        chunk.exact_bytes += size;
+        data.write_or_drop(Batch::of(kind, |entry| entry.extend(payload)))?;
+        Ok(offset)
+    }
+
+    fn add_knots(&mut self, stream: usize, knots: &Knots) -> Result<()> {
+        let packed = pack(knots)?;
+        let offset = self.append(KNOTS, &packed.bytes)?;
+        let part = Part { offset, length: packed.bytes.len() as u32, label: packed.label };
+        self.chunk.get_or_insert_default().parts.push((stream, part));
         Ok(())
     }
 
-    fn end(&mut self, mut chunk: Chunk, blobs: &[u64]) -> Result<()> {
-        let (Some(files), Some(written)) = (&mut self.files, self.chunk.take()) else {
-            return Ok(());
-        };
-        for (stream, offset, size) in written.knots {
-            chunk.streams[stream].knots.push(offset);
-            chunk.streams[stream].bytes += size;
-        }
-        chunk.events = written.events;
-        chunk.exact_bytes = written.exact_bytes;
-        let places: Option<_> =
-            blobs.iter().map(|content| self.blobs.get(content).copied()).collect();
-        chunk.blobs = places
-            .ok_or_else(|| ErrorKind::Disk.error("their mesh was lost with earlier steps"))?;
-        self.blobs.retain(|content, _| blobs.binary_search(content).is_ok());
+    fn add_events(&mut self, events: &[u8]) -> Result<()> {
+        let offset = self.append(EVENTS, &pack_exact(events, 1, 0)?)?;
+        self.chunk.get_or_insert_default().events.push(offset);
+        Ok(())
+    }
 
-        files.data.write_or_drop(Batch::of(CHUNK, |entry| chunk.to_payload(entry)))?;
-        chunk.end = files.data.length();
-        files.unindexed.push(CHUNK, |entry| chunk.to_payload(entry));
+    fn add_blob_piece(&mut self, blob: u64, bytes: &[u8], size: usize, lag: usize) -> Result<()> {
+        let offset = self.append(BLOB, &PackedPiece::pack(bytes, size, lag)?)?;
+        let pieces = self.blobs.entry(blob).or_default();
+        let end = pieces.last().map_or(0, |last| last.end) + bytes.len() as u64;
+        pieces.push(BlobPiece { end, offset, second_offset: None });
+        Ok(())
+    }
+
+    fn end(&mut self, Ending { mut chunk, mut streams, blobs }: Ending) -> Result<()> {
+        let written = self.chunk.take().unwrap_or_default();
+        for (stream, part) in written.parts {
+            chunk.streams[stream].bytes += entry_size(part.length as usize);
+            streams[stream].parts.push(part);
+        }
+        let blobs = blobs.into_iter().map(|number| self.blob_for_chunk_at(written.offset, number));
+        let blobs = blobs.collect::<Result<Vec<_>>>()?;
+        self.blobs = blobs.iter().map(|blob| (blob.number, blob.pieces.clone())).collect();
+        let contents =
+            Contents { first_step: chunk.first_step, events: written.events, streams, blobs };
+        let contents_offset = self.append(CONTENTS, &contents.to_payload()?)?;
+
+        let offset = self.files()?.data.length();
+        chunk.exact_bytes =
+            offset - written.offset - chunk.streams.iter().map(|one| one.bytes).sum::<u64>();
+        let summary = write_summary(chunk, offset, contents_offset);
+        self.append(SUMMARY, &summary)?;
         let path = self.site.root().join(&self.names.data);
+        let files = self.files()?;
+        files.unindexed.push(SUMMARY, |entry| entry.extend(summary));
         if !calls::is_named(&files.data.file(), &path)? {
             self.files = None;
-            return Err(ErrorKind::NotFound.error(format!("{} has vanished", path.display())));
+            return Err(vanished(&path));
         }
         Ok(())
+    }
+
+    /// One that an earlier chunk has written gets a second copy, unless it has one.
+    fn blob_for_chunk_at(&mut self, chunk_offset: u64, number: u64) -> Result<Blob> {
+        let lost = || ErrorKind::Disk.error("their mesh was lost with earlier steps");
+        let mut pieces = self.blobs.remove(&number).ok_or_else(lost)?;
+        let path = self.site.root().join(&self.names.data);
+        for piece in
+            pieces.iter_mut().filter(|one| one.offset < chunk_offset && one.second_offset.is_none())
+        {
+            let (_, payload) =
+                entry_at(&self.files()?.data.file(), &path, piece.offset)?.ok_or_else(lost)?;
+            piece.second_offset = Some(self.append(BLOB, &payload)?);
+        }
+        Ok(Blob { number, pieces })
     }
 
     /// An index that the disk refuses catches up later. Until then readers find the chunks in the data.
@@ -170,4 +187,8 @@ impl FileWriter {
         let _ = index.write(entries);
         Ok(())
     }
+}
+
+fn vanished(path: &Path) -> Error {
+    ErrorKind::NotFound.error(format!("{} has vanished", path.display()))
 }

@@ -1,20 +1,39 @@
 //! Which table each number of a knot is coded with.
 
-use super::super::knots::Mark;
+use super::super::knots::{Link, Mark};
 use super::super::shape::{LEVELS, Shape, Turn};
 
-/// From the place of the knot before. It is 0 where a group begins.
-pub const PLACE: usize = 0;
-/// These three are of a group, each as its difference from that of the group before.
-pub const STEP: usize = 1;
-pub const TILING: usize = 2;
-pub const UNIT: usize = 3;
-/// From the place of the knot before, or from the start as a number below zero.
-pub const FIRST_PLACE: usize = 4;
-pub const FINENESS: usize = 5;
-pub const HAS_MARKS: usize = 6;
-/// By the activity of the knot before.
-const ACTIVITY: usize = 7;
+/// How a knot's site follows that of the knot before: [`END`], [`FAR_AWAY`], or [`SAME_SITE`]
+/// plus the distance.
+pub const DISTANCE: usize = 0;
+pub const END: i64 = 0;
+pub const FAR_AWAY: i64 = 1;
+pub const SAME_SITE: i64 = 2;
+/// A distance that is far, in pieces of so many bits, the lowest first.
+pub const FAR: usize = 1;
+pub const FAR_SHIFTS: [u32; 3] = [0, 43, 86];
+/// Among the part's forms: the number of a site's first, and how much greater that of a later knot is.
+pub const FIRST_FORM: usize = 2;
+pub const NEXT_FORM: usize = 3;
+/// Among the part's ticks: 0 for the last. Else one more than the number of a tile's first, or than
+/// how much greater that of a later knot is.
+pub const FIRST_TICK: usize = 4;
+pub const NEXT_TICK: usize = 5;
+/// Its difference from the usual one at its tick.
+pub const UNIT: usize = 6;
+/// Twice the link, and one more if it has marks. By whether its tick is the first, the last or neither.
+const FLAGS: usize = 7;
+/// By its link.
+const FINENESS: usize = FLAGS + 3;
+/// Whether a stored value is as the one before it. If not, its bytes follow, each in a context.
+pub const IS_STORED_AGAIN: usize = FINENESS + Link::ALL.len();
+pub const STORED_BYTE: usize = IS_STORED_AGAIN + 1;
+/// For knots that build on no other: how their first cell differs from that of the one before.
+pub const FIRST_CELL: usize = STORED_BYTE + 8;
+const FRESH_ACTIVITY: usize = FIRST_CELL + 1;
+const FRESH_MODE: usize = FRESH_ACTIVITY + ACTIVITIES;
+/// By the activity of the knot before. The contexts from here on are those of format 1 too.
+pub const ACTIVITY: usize = FRESH_MODE + ACTIVITIES;
 /// By the knot's own activity.
 const MODE: usize = ACTIVITY + ACTIVITIES;
 /// By the mark before.
@@ -34,12 +53,22 @@ const BUSY: usize = 3;
 /// How large those of a cell's four nearest neighbours are.
 const NEARBY: usize = 8;
 
-pub fn activity(before: usize) -> usize {
-    ACTIVITY + before
+/// `tick` is a number among so many.
+pub fn flags(tick: usize, ticks: usize) -> usize {
+    FLAGS + if tick + 1 == ticks { 2 } else { tick.min(1) }
 }
 
-pub fn mode(activity: usize) -> usize {
-    MODE + activity
+pub fn fineness(link: Link) -> usize {
+    FINENESS + link as usize
+}
+
+/// `before` is that of the last knot that was as fresh or not.
+pub fn activity(is_fresh: bool, before: usize) -> usize {
+    before + if is_fresh { FRESH_ACTIVITY } else { ACTIVITY }
+}
+
+pub fn mode(is_fresh: bool, activity: usize) -> usize {
+    activity + if is_fresh { FRESH_MODE } else { MODE }
 }
 
 pub fn mark(before: Mark) -> usize {

@@ -114,23 +114,25 @@ impl EncoderModel<PRECISION> for Share {
     }
 }
 
-/// Finds the symbol that has a point of the coder's range.
+/// Finds the symbol that has a point of the coder's range. A reader may hold many thousands.
 pub struct Lookup {
-    shares: [Share; PAIRS],
-    symbols: [u8; TOTAL as usize],
+    shares: Box<[Share]>,
+    /// The symbol of every 2^`shift`th point.
+    landmarks: Box<[u8]>,
+    shift: u32,
 }
 
 impl Lookup {
     /// Nothing if there are no symbols.
-    pub fn new(shares: &[Share]) -> Option<Box<Self>> {
+    pub fn new(shares: Vec<Share>) -> Option<Self> {
         shares.first()?;
-        let mut lookup =
-            Box::new(Self { shares: [Share::default(); PAIRS], symbols: [0; TOTAL as usize] });
-        for (symbol, &share) in shares.iter().enumerate() {
-            lookup.shares[symbol] = share;
-            lookup.symbols[share.start.into()..][..share.size.into()].fill(symbol as u8);
+        let shift = if shares.len() == PAIRS { 2 } else { 4 };
+        let mut landmarks = Vec::with_capacity(TOTAL as usize >> shift);
+        for (symbol, share) in shares.iter().enumerate() {
+            landmarks
+                .resize(usize::from(share.start + share.size).div_ceil(1 << shift), symbol as u8);
         }
-        Some(lookup)
+        Some(Self { shares: shares.into(), landmarks: landmarks.into(), shift })
     }
 }
 
@@ -142,9 +144,14 @@ impl EntropyModel<PRECISION> for Lookup {
 impl DecoderModel<PRECISION> for Lookup {
     #[inline(always)]
     fn quantile_function(&self, quantile: u16) -> (u8, u16, NonZeroU16) {
-        let symbol = self.symbols[usize::from(quantile) % TOTAL as usize];
-        let Share { start, size } = self.shares[usize::from(symbol)];
-        (symbol, start, NonZeroU16::new(size).expect("it was found by its share"))
+        let mut symbol = self.landmarks[usize::from(quantile >> self.shift)];
+        loop {
+            let Share { start, size } = self.shares[usize::from(symbol)];
+            if quantile < start + size {
+                return (symbol, start, NonZeroU16::new(size).expect("it was found by its share"));
+            }
+            symbol += 1;
+        }
     }
 }
 

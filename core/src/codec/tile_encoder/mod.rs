@@ -1,16 +1,22 @@
 //! Takes one tile through one step. `tile_decoder` mirrors it.
 
-use super::bound::{Tolerance, fineness_for, quantum, unit_code};
+use super::bound::{Tolerance, fineness_for, unit_code};
 use super::clock::Clock;
 use super::intervals::Intervals;
-use super::knots::{Group, Knot, Knots, Mark};
+use super::knots::{Knot, Knots, Link};
+use super::limits::LimitMeter;
+use super::marking::{NewMarks, mark};
 use super::predictor::Predictor;
 use super::scale::Scale;
 use super::search::{self, Search};
 use super::slopes::{Gate, MOST_GROWTH, Slopes};
 use super::tile::{Kind, Tile, largest_magnitude};
+use super::tile_key::TileKey;
 use super::weights::PLAIN_MODE;
-use crate::mesh::{OutOfMemory, TryGrow};
+use crate::mesh::OutOfMemory;
+use seam::Recipe;
+
+mod seam;
 
 /// A knot takes the step's unit if its narrowest interval is no wider than so many of those.
 const WIDEST_IN_UNITS: f64 = 2.5;
@@ -26,16 +32,35 @@ pub(super) struct OpenTile {
     /// best.
     predictions: u32,
     mode: u8,
+    /// How many steps the line before its knot had. Zero if there was none.
+    steps_before: u16,
+    /// How its values can be coded from nothing, if they can.
+    recipe: Option<Recipe>,
+    /// The chunk that is about to begin is to start from those.
+    inherits: bool,
 }
 
 impl OpenTile {
     pub fn new(tile: Tile) -> Self {
-        Self { tile, unit: 0.0, largest_anchor: 0.0, predictions: 0, mode: PLAIN_MODE }
+        Self {
+            tile,
+            unit: 0.0,
+            largest_anchor: 0.0,
+            predictions: 0,
+            mode: PLAIN_MODE,
+            steps_before: 0,
+            recipe: None,
+            inherits: false,
+        }
     }
 
-    pub fn reset(&mut self) {
-        self.tile.reset();
+    /// `tick` is that of the first step that it has in a new chunk.
+    pub fn begin_chunk(&mut self, tick: u32) {
         self.predictions = 0;
+        self.inherits &= tick == 1;
+        if !self.inherits {
+            self.tile.reset();
+        }
     }
 }
 
@@ -43,8 +68,7 @@ impl OpenTile {
 #[derive(Clone, Copy)]
 pub(super) struct Whereabouts<'a> {
     pub clock: &'a Clock,
-    pub tiling: u32,
-    pub place: u32,
+    pub key: &'a TileKey,
 }
 
 /// One thread's scratch memory, and the knots that it has made.
@@ -53,6 +77,7 @@ pub(super) struct TileEncoder {
     pub knots: Knots,
     /// The step's values, which the caller fills in.
     pub values: Vec<f64>,
+    pub limits: LimitMeter,
     scaled: Vec<f64>,
     starts: Vec<f64>,
     slopes_before: Vec<f32>,
@@ -69,19 +94,24 @@ impl TileEncoder {
         tolerance: &Tolerance,
         at: Whereabouts<'_>,
     ) -> Result<(), OutOfMemory> {
-        let step = at.clock.steps() - 1;
-        open.tile.forget_try_at(step);
-        while let Some(knot_step) = open.tile.step.filter(|&knot_step| knot_step < step) {
-            let is_first = knot_step + 1 == step;
-            if self.extend(open, tolerance, at.clock.between(knot_step, step), is_first) {
+        if std::mem::take(&mut open.inherits)
+            && let Some(recipe) = open.recipe
+        {
+            self.inherit(open, recipe, at)?;
+        }
+        let tick = at.clock.newest_tick();
+        open.tile.forget_try_at(tick);
+        while let Some(knot_tick) = open.tile.tick.filter(|&knot_tick| knot_tick < tick) {
+            let is_first = knot_tick + 1 == tick;
+            if self.extend(open, tolerance, at.clock.between(knot_tick, tick), is_first) {
                 return Ok(());
             }
             if is_first {
                 break;
             }
-            self.close(open, step - 1, tolerance.unit, at)?;
+            self.close(open, tick - 1, tolerance.unit, at)?;
         }
-        self.jump(open, step, tolerance, at)
+        self.jump(open, tick, tolerance, at)
     }
 
     /// Narrows the tile's slopes to pass by the values. Changes nothing if they cannot.
@@ -156,19 +186,28 @@ impl TileEncoder {
         !has_changed
     }
 
-    /// Ends the tile's lines at a step that they have passed. `unit` is the bound by now.
+    /// Ends the tile's lines at a tick that they have passed. `unit` is the bound by now.
     #[inline(always)]
     pub fn close(
         &mut self,
         open: &mut OpenTile,
-        step: u32,
+        tick: u32,
         unit: f64,
         at: Whereabouts<'_>,
     ) -> Result<(), OutOfMemory> {
-        let Some(knot_step) = open.tile.step.filter(|&knot_step| knot_step < step) else {
+        let Some(knot_tick) = open.tile.tick.filter(|&knot_tick| knot_tick < tick) else {
             return Ok(());
         };
-        let duration = at.clock.between(knot_step, step);
+        let duration = at.clock.between(knot_tick, tick);
+        let (width, unit) = self.allow_ends(open, duration, unit);
+        let knot = self.predict(open, knot_at(tick, unit, Link::Next, at), duration, width);
+        self.arrive(open, knot, duration)
+    }
+
+    /// Sets the intervals to those in which the tile's lines may end. Returns the width of the
+    /// narrowest, and the unit for the knot.
+    #[inline(always)]
+    fn allow_ends(&mut self, open: &mut OpenTile, duration: f64, unit: f64) -> (f64, f64) {
         let (cells, kinds) = open.tile.cells_and_kinds();
         let slopes = Slopes::in_halves_of(bytemuck::cast_slice_mut(cells.line));
         self.intervals.set_by_slopes(&slopes, open.unit * duration, kinds.unwrap_or_default());
@@ -176,10 +215,7 @@ impl TileEncoder {
         // The knots of one step are cheapest if they share the step's unit. But no quantum exceeds
         // two units, so a bound that has just dropped would make this knot needlessly fine.
         let suits = (width / WIDEST_IN_UNITS..=MOST_GROWTH * open.unit).contains(&unit);
-        let unit = if suits || width == f64::INFINITY { unit } else { open.unit };
-        let knot = self.predict(open, step, duration, unit, width, at);
-        open.tile.arrive(step, duration, quantum(unit, knot.fineness));
-        self.knots.push(knot, &self.predictor.corrections)
+        (width, if suits || width == f64::INFINITY { unit } else { open.unit })
     }
 
     /// Makes a knot of the values at hand. No step lies between it and the last.
@@ -187,7 +223,7 @@ impl TileEncoder {
     fn jump(
         &mut self,
         open: &mut OpenTile,
-        step: u32,
+        tick: u32,
         tolerance: &Tolerance,
         at: Whereabouts<'_>,
     ) -> Result<(), OutOfMemory> {
@@ -199,91 +235,36 @@ impl TileEncoder {
         tolerance.to_scale(&self.values, &mut self.scaled);
         self.intervals.set_by_values(&self.scaled, &self.starts, tolerance);
 
-        let first_mark = self.knots.marks.len();
-        let first_stored = self.knots.stored.len();
-        let has_marks = self.mark(&mut open.tile, tolerance.scale)?;
-        let duration = open.tile.step.map_or(0.0, |knot_step| at.clock.between(knot_step, step));
-        let width = self.intervals.least_width();
-        let knot = self.predict(open, step, duration, tolerance.unit, width, at);
-        let knot = Knot { has_marks, ..knot };
-        if has_marks {
-            let Knots { marks, stored, .. } = &self.knots;
-            open.tile.take_marks(&marks[first_mark..], &stored[first_stored..])?;
-        }
-        open.tile.arrive(step, duration, quantum(tolerance.unit, knot.fineness));
-        self.knots.push(knot, &self.predictor.corrections)
+        let marks =
+            mark(&self.values, &self.intervals, &mut open.tile, tolerance.scale, &mut self.knots)?;
+        let (link, duration) = match open.tile.tick {
+            Some(knot_tick) => (Link::Next, at.clock.between(knot_tick, tick)),
+            None => (Link::First, 0.0),
+        };
+        let knot = Knot { has_marks: marks.is_some(), ..knot_at(tick, tolerance.unit, link, at) };
+        let knot = self.predict(open, knot, duration, self.intervals.least_width());
+        self.take_marks(open, marks)?;
+        self.arrive(open, knot, duration)
     }
 
-    /// Says what kind each cell is now, unless all are as they were. Returns whether it has.
     #[inline(always)]
-    fn mark(&mut self, tile: &mut Tile, scale: Scale) -> Result<bool, OutOfMemory> {
-        let is_negative = |value: f64| scale == Scale::Logarithmic && value < 0.0;
-        let is_exact = |low: &f64| *low == f64::NEG_INFINITY;
-        let cells_now = self.values.iter().zip(&self.intervals.low);
-        let is_odd = cells_now
-            .clone()
-            .fold(false, |any, (&value, low)| any | is_negative(value) | is_exact(low));
-        if !is_odd && tile.kinds.is_none() {
-            return Ok(false);
-        }
-        let (cells, kinds) = tile.cells_and_kinds();
-        let Knots { marks, stored, .. } = &mut self.knots;
-        marks.make_room(self.values.len())?;
-        let first_mark = marks.len();
-        let mut last_exact = None;
-        let mut is_as_before = true;
-        for (cell, (&value, low)) in cells_now.enumerate() {
-            let kind = kinds.map_or(Kind::OnLine, |kinds| kinds[cell]);
-            let before = (kind == Kind::Exact).then(|| cells.anchors[cell].to_bits());
-            let bits = value.to_bits();
-            let mark = match is_exact(low) {
-                false if is_negative(value) => Mark::Negative,
-                false => Mark::OnLine,
-                true if before == Some(bits) => Mark::Unchanged,
-                true if last_exact == Some(bits) => Mark::Repeated,
-                true => {
-                    stored.try_push(bits ^ before.unwrap_or(0))?;
-                    Mark::Stored
-                }
-            };
-            if mark.kind() == Kind::Exact {
-                last_exact = Some(bits);
-            }
-            is_as_before &= mark.kind() == kind && !matches!(mark, Mark::Repeated | Mark::Stored);
-            marks.push(mark);
-        }
-        if is_as_before {
-            marks.truncate(first_mark);
-        }
-        Ok(!is_as_before)
+    fn take_marks(&self, open: &mut OpenTile, new: Option<NewMarks>) -> Result<(), OutOfMemory> {
+        let Some(NewMarks { first_mark, first_stored }) = new else { return Ok(()) };
+        open.tile.take_marks(&self.knots.marks[first_mark..], &self.knots.stored[first_stored..])
     }
 
-    /// Fills the tile's line with its changes, and the predictor with their corrections. `width`
-    /// is that of the narrowest interval.
+    /// Gives the knot its fineness and its mode. Fills the tile's line with its changes, and the
+    /// predictor with their corrections. `width` is that of the narrowest interval.
     #[inline(always)]
-    fn predict(
-        &mut self,
-        open: &mut OpenTile,
-        step: u32,
-        duration: f64,
-        unit: f64,
-        width: f64,
-        at: Whereabouts<'_>,
-    ) -> Knot {
+    fn predict(&mut self, open: &mut OpenTile, mut knot: Knot, duration: f64, width: f64) -> Knot {
         let shape = open.tile.shape;
-        let group = Group { step, tiling: at.tiling, unit_code: unit_code(unit) };
-        let mut knot =
-            Knot { group, place: at.place, shape, fineness: 0, mode: PLAIN_MODE, has_marks: false };
         if width == f64::INFINITY {
-            open.tile.cells().line.fill(0);
-            self.predictor.corrections.clear();
-            self.predictor.corrections.resize(shape.cells(), 0.0);
+            self.stand_still(open);
             return knot;
         }
-        knot.fineness = fineness_for(unit, width);
-        let quantum = quantum(unit, knot.fineness);
-        self.intervals.quantise(quantum);
-        let (past, changes) = open.tile.past(duration, quantum);
+        knot.fineness = fineness_for(knot.unit_code, width);
+        self.intervals.quantise(knot.quantum());
+        let (past, changes) = open.tile.past(duration, knot.quantum());
         if search::is_due(shape, open.predictions) {
             open.mode = self.search.best_mode(shape, &past, &self.intervals);
         }
@@ -291,4 +272,34 @@ impl TileEncoder {
         knot.mode = self.predictor.correct(shape, open.mode, &past, &self.intervals, changes);
         knot
     }
+
+    /// In place of a prediction, for the plain mode.
+    #[inline(always)]
+    fn stand_still(&mut self, open: &mut OpenTile) {
+        open.tile.cells().line.fill(0);
+        self.predictor.corrections.clear();
+        self.predictor.corrections.resize(open.tile.shape.cells(), 0.0);
+    }
+
+    /// Moves the tile to a knot that has been predicted, and keeps that.
+    #[inline(always)]
+    fn arrive(
+        &mut self,
+        open: &mut OpenTile,
+        knot: Knot,
+        duration: f64,
+    ) -> Result<(), OutOfMemory> {
+        let steps = open.tile.tick.map_or(0, |knot_tick| knot.tick - knot_tick);
+        open.steps_before = steps.try_into().unwrap_or(u16::MAX);
+        open.recipe = Recipe::of(&knot);
+        open.tile.arrive(knot.tick, duration, knot.quantum());
+        self.knots.push(knot, &self.predictor.corrections)
+    }
+}
+
+/// Before it is predicted.
+#[inline(always)]
+fn knot_at(tick: u32, unit: f64, link: Link, at: Whereabouts<'_>) -> Knot {
+    let unit_code = unit_code(unit);
+    Knot { key: *at.key, tick, unit_code, fineness: 0, mode: PLAIN_MODE, link, has_marks: false }
 }

@@ -1,0 +1,112 @@
+//! What is known of a rank's chunk without opening its data.
+
+use super::format1;
+use super::plan::FieldKey;
+use super::track::BoundTrack;
+use keystep_core::mesh::Bounds;
+
+/// Its steps are counted from its first.
+#[derive(Clone, Debug)]
+pub struct Chunk {
+    pub first_step: u64,
+    pub steps: u32,
+    /// Each step whose last try was a retry, and which try that was.
+    pub retries: Vec<(u32, u32)>,
+    /// A listed field that had vanished, its first such step, and their number. Rank 0 keeps these.
+    pub vanished: Vec<(String, u32, u32)>,
+    pub streams: Vec<StreamCost>,
+    /// The names of its exact fields on cells and points.
+    pub exact_fields: Vec<String>,
+    /// Of all but the knots.
+    pub exact_bytes: u64,
+    /// For each [`Self::STEPS_A_SHARE`] steps, roughly how many values went into knots.
+    pub shares: Vec<u32>,
+    pub tracks: Vec<BoundTrack>,
+    /// Around the rank's pieces at all its steps.
+    pub extent: Bounds,
+    /// Those of the whole mesh, each from a step on. Rank 0 keeps these.
+    pub mesh_bounds: Vec<(u32, Bounds)>,
+    pub contents: Contents,
+    /// Where its last entry ends in the data file.
+    pub end: u64,
+}
+
+/// Of all the values of one field on one rank, or of its points.
+#[derive(Clone, Debug)]
+pub struct StreamCost {
+    pub name: Option<String>,
+    pub bytes: u64,
+    /// What its values take as they are.
+    pub raw_bytes: u64,
+}
+
+/// Where its entries are.
+#[derive(Clone, Debug)]
+pub enum Contents {
+    /// The entry at this offset says so.
+    At(u64),
+    OfFormat1(Box<format1::Contents>),
+}
+
+/// Of a field's range over the steps before a chunk's last.
+pub struct RangeWidth {
+    pub width: f64,
+    /// It did not count toward that.
+    pub fill: Option<f64>,
+    /// It is that of the cell and point arrays of the name together.
+    pub is_joint: bool,
+}
+
+impl Chunk {
+    pub const STEPS_A_SHARE: u32 = 16;
+
+    /// It has no steps yet.
+    pub fn new(first_step: u64) -> Self {
+        Self {
+            first_step,
+            steps: 0,
+            retries: Vec::new(),
+            vanished: Vec::new(),
+            streams: Vec::new(),
+            exact_fields: Vec::new(),
+            exact_bytes: 0,
+            shares: Vec::new(),
+            tracks: Vec::new(),
+            extent: Bounds::NOTHING,
+            mesh_bounds: Vec::new(),
+            contents: Contents::At(0),
+            end: 0,
+        }
+    }
+
+    pub fn has(&self, step: u64) -> bool {
+        step.checked_sub(self.first_step).is_some_and(|nth| nth < self.steps.into())
+    }
+
+    /// The number of the step after its last.
+    pub fn next_step(&self) -> u64 {
+        self.first_step.saturating_add(self.steps.into())
+    }
+
+    /// At any of its steps.
+    pub(super) fn field_names(&self) -> impl Iterator<Item = &String> {
+        self.streams.iter().flat_map(|stream| &stream.name).chain(&self.exact_fields)
+    }
+
+    pub(super) fn format1(&self) -> Option<&format1::Contents> {
+        match &self.contents {
+            Contents::At(_) => None,
+            Contents::OfFormat1(contents) => Some(contents),
+        }
+    }
+
+    /// For a launch that resumes.
+    pub fn range_width(&self, key: &FieldKey) -> Option<RangeWidth> {
+        if let Some(old) = self.format1() {
+            let width = old.range_width(key.name.as_deref())?;
+            return Some(RangeWidth { width, fill: None, is_joint: true });
+        }
+        let track = self.tracks.iter().find(|track| track.key == *key)?;
+        Some(RangeWidth { width: track.range_width, fill: track.fill, is_joint: false })
+    }
+}

@@ -1,0 +1,112 @@
+//! The entry that ends a chunk. It has all that opening a history needs, and no more.
+
+use super::{Corners, FORMAT, Key, append, bounds_between, corners_of};
+use crate::container::chunk::{Chunk, Contents, StreamCost};
+use crate::container::track::BoundTrack;
+use serde::{Deserialize, Serialize};
+
+/// See [`Chunk`].
+#[derive(Serialize, Deserialize)]
+struct Summary {
+    /// Of this entry, and of the chunk's contents, in the data file.
+    offset: u64,
+    contents: u64,
+    first_step: u64,
+    steps: u32,
+    retries: Vec<(u32, u32)>,
+    vanished: Vec<(String, u32, u32)>,
+    /// Each has its name, its bytes and its raw bytes.
+    streams: Vec<(Option<String>, u64, u64)>,
+    exact_fields: Vec<String>,
+    exact_bytes: u64,
+    shares: Vec<u32>,
+    tracks: Vec<Track>,
+    extent: Corners,
+    mesh_bounds: Vec<(u32, Corners)>,
+}
+
+/// See [`BoundTrack`].
+#[derive(Serialize, Deserialize)]
+struct Track {
+    key: Key,
+    absolute: Option<f64>,
+    relative: Option<f64>,
+    fill: Option<f64>,
+    range_width: f64,
+    runs: Vec<(u32, i32)>,
+}
+
+/// `offset` is where the entry will lie, and `contents` where those of the chunk do.
+pub fn write_summary(chunk: Chunk, offset: u64, contents: u64) -> Vec<u8> {
+    let Chunk { first_step, steps, retries, vanished, exact_fields, exact_bytes, shares, .. } =
+        chunk;
+    let track = |BoundTrack { key, absolute, relative, fill, range_width, runs }| Track {
+        key: Key::from(&key),
+        absolute,
+        relative,
+        fill,
+        range_width,
+        runs,
+    };
+    let summary = Summary {
+        offset,
+        contents,
+        first_step,
+        steps,
+        retries,
+        vanished,
+        streams: chunk
+            .streams
+            .into_iter()
+            .map(|one| (one.name, one.bytes, one.raw_bytes))
+            .collect(),
+        exact_fields,
+        exact_bytes,
+        shares,
+        tracks: chunk.tracks.into_iter().map(track).collect(),
+        extent: corners_of(chunk.extent),
+        mesh_bounds: chunk
+            .mesh_bounds
+            .into_iter()
+            .map(|(step, bounds)| (step, corners_of(bounds)))
+            .collect(),
+    };
+    let mut payload = vec![FORMAT];
+    append(&summary, &mut payload);
+    payload
+}
+
+/// From what follows the byte for the format, in an entry of so many bytes.
+pub fn read_summary(bytes: &[u8], entry_size: u64) -> Option<Chunk> {
+    let summary: Summary = postcard::from_bytes(bytes).ok()?;
+    let Summary { first_step, steps, retries, vanished, exact_fields, exact_bytes, shares, .. } =
+        summary;
+    let track = |Track { key, absolute, relative, fill, range_width, runs }| BoundTrack {
+        key: (&key).into(),
+        absolute,
+        relative,
+        fill,
+        range_width,
+        runs,
+    };
+    let cost = |(name, bytes, raw_bytes)| StreamCost { name, bytes, raw_bytes };
+    Some(Chunk {
+        first_step,
+        steps,
+        retries,
+        vanished,
+        streams: summary.streams.into_iter().map(cost).collect(),
+        exact_fields,
+        exact_bytes,
+        shares,
+        tracks: summary.tracks.into_iter().map(track).collect(),
+        extent: bounds_between(summary.extent),
+        mesh_bounds: summary
+            .mesh_bounds
+            .into_iter()
+            .map(|(step, corners)| (step, bounds_between(corners)))
+            .collect(),
+        contents: Contents::At(summary.contents),
+        end: summary.offset.checked_add(entry_size)?,
+    })
+}
