@@ -1,4 +1,4 @@
-"""What a run says that it lacks, after a short copy of its record and after restarts."""
+"""What a run says that it lacks, after a short copy of a file and after restarts."""
 
 import os
 import shutil
@@ -39,6 +39,21 @@ def test_no_step_goes_unmentioned_after_a_short_copy_of_a_file_of_the_record(tmp
         for step in run.missing[-1:]:
             with pytest.raises(keystep.ReadError, match=f"step {step} .* is missing"):
                 run.patches(step=step)
+
+
+@pytest.mark.parametrize("share_kept", [0, 0.3, 0.7])
+def test_each_step_is_right_or_missing_after_a_short_copy_of_the_history(tmp_path, share_kept):
+    whole = tmp_path / "whole"
+    launch(whole, range(0, 80, 2))
+    launch(whole, range(60, 160, 2))
+    files = sorted(whole.glob("history/*/*"))
+    assert files
+    for number, file in enumerate(files):
+        copy = shutil.copytree(whole, tmp_path / str(number))
+        os.truncate(copy / file.relative_to(whole), int(share_kept * file.stat().st_size))
+        run = keystep.open(copy)
+        assert sorted(run.steps + run.missing) == list(range(80)), file
+        assert_each_listed_step_is_right(run)
 
 
 def test_the_steps_of_a_launch_in_the_middle_that_kept_no_history_are_missing(out):
