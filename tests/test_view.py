@@ -85,6 +85,7 @@ def test_the_lines_of_env_keep_paths_as_text_and_earlier_entries(tmp_path, befor
     prefix = tmp_path / 'it\'s $(a) "b"'
     for folder in ("bin", "lib/python", "lib/catalyst"):
         (prefix / folder).mkdir(parents=True)
+    (prefix / "lib/libkeystep.so").touch()
     moved = shutil.copy(KEYSTEP, prefix / "bin")
     script = 'eval "$("$0" env)"; printenv PYTHONPATH CATALYST_IMPLEMENTATION_NAME'
     printed = run("sh", "-c", script, moved, env={"PYTHONPATH": before}).stdout
