@@ -12,7 +12,7 @@ pytestmark = pytest.mark.any_vtk
 
 BOUND = 0.01
 HISTORY = {"fields": {"*": {"absolute": BOUND}}}
-FROM_EITHER = pytest.mark.parametrize("key_steps_only", [True], ids=["key step"])
+FROM_EITHER = pytest.mark.parametrize("key_steps_only", [False, True], ids=["history", "key step"])
 
 
 def stored_once(out, mesh, key_steps_only, **sections):

@@ -43,6 +43,24 @@ def test_threads_read_any_steps_at_once(out):
         assert max(pool.map(lambda cycle: error_at(stored, cycle), cycles)) <= BOUND
 
 
+def test_a_process_that_is_forked_while_other_threads_read_can_read(out):
+    keep(out, range(40))
+    script = """
+import itertools, os, threading
+def read_on():
+    for cycle in itertools.cycle(range(40)):
+        error_at(run, cycle)
+error_at(run, 0)
+for _ in range(2):
+    threading.Thread(target=read_on, daemon=True).start()
+for cycle in range(40):
+    if not (child := os.fork()):
+        os._exit(int(error_at(run, cycle) > BOUND))
+    print(os.waitpid(child, 0)[1], end="")
+"""
+    assert in_python(script, out) == "0" * 40
+
+
 def test_a_pickled_run_keeps_its_steps_though_the_run_goes_on(out):
     keep(out, range(10))
     sent = pickle.dumps(keystep.open(out))
@@ -63,7 +81,7 @@ def test_a_pickled_run_refuses_another_in_its_place(out):
         pickle.loads(sent).patches(3)
 
 
-@pytest.mark.parametrize("key_steps_only", [True])
+@pytest.mark.parametrize("key_steps_only", [False, True])
 def test_too_little_memory_is_an_error_and_the_run_can_still_be_read(out, key_steps_only):
     keep(out, range(3), cells=96)
     script = f"""

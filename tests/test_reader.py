@@ -198,7 +198,7 @@ def test_plotfiles_play_beside_vtk_files(simple, out):
         np.testing.assert_array_equal(patch.fields["p"], expected)
 
 
-@pytest.mark.parametrize("sections", [{}, PLOTFILE], ids=["vtk", "plotfile"])
+@pytest.mark.parametrize("sections", [{}, keeping(), PLOTFILE], ids=["vtk", "history", "plotfile"])
 def test_a_region_and_a_greatest_level_leave_no_hole(simple, out, sections):
     solve(out, ranks=2, sections=sections, end=9)
     reader = simple.OpenDataFile(str(out / "run.keystep"))

@@ -1,5 +1,6 @@
 """The wheel, built from this checkout and installed in a new environment away from it."""
 
+import importlib.metadata
 import json
 import os
 import shutil
@@ -44,6 +45,18 @@ def test_one_wheel_serves_every_python_and_links_no_paraview_or_mpi(place, tmp_p
     needed = run("readelf", "-d", *libraries, *tmp_path.rglob("bin/keystep")).stdout
     assert not [name for name in ("libmpi", "libvtk", "libpython", str(ROOT)) if name in needed]
     assert len(list(tmp_path.rglob("_adaptor.py"))) == 1
+
+
+def test_the_wheel_gives_xarray_its_engine_and_needs_no_other_package(place, tmp_path):
+    (wheel,) = place.glob("*.whl")
+    zipfile.ZipFile(wheel).extractall(tmp_path)
+    (described,) = tmp_path.rglob("*.dist-info")
+    (required,) = importlib.metadata.Distribution.at(described).requires
+    assert required.startswith("xarray") and required.endswith('extra == "xarray"')
+    stored = str(ROOT / "tests" / "fixtures" / "history-1")
+    script = f"import xarray; print(xarray.open_dataset({stored!r}, engine='keystep').p[3].shape)"
+    python = BUILD / "analysis-tools" / "bin" / "python"
+    assert run(python, "-c", script, env={"PYTHONPATH": str(tmp_path)}).stdout == "(9, 9, 11)\n"
 
 
 def test_the_main_job_runs_with_vtk_and_pyvista(place, tmp_path):

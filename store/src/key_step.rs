@@ -1,7 +1,7 @@
 //! A selection of a key step as a mesh, like that which the history gives of its steps.
 
 use crate::config::FieldConfig;
-use crate::container::{Share, StoredMesh};
+use crate::container::{Selection, Share, StoredMesh};
 use crate::dataset::{Payload, REFINED, UnitLabels};
 use crate::format::{Detail, SavedArray, SavedPiece, SavedStep, Wanted};
 use crate::text::quoted;
@@ -17,14 +17,6 @@ use std::rc::Rc;
 /// What an empty block is in a mesh.
 const NO_PIECE: Piece = Piece { geometry: Geometry::Structured, cells: [0; 3], ghost_layers: 0 };
 
-pub struct Selection {
-    pub fields: Option<Vec<String>>,
-    pub region: Option<Bounds>,
-    pub greatest_level: Option<u32>,
-    pub share: Share,
-    pub is_without_values: bool,
-}
-
 pub struct KeyStepMesh {
     saved: Box<dyn SavedStep>,
     /// Each with its index in the saved step.
@@ -38,13 +30,52 @@ pub struct KeyStepMesh {
 }
 
 impl KeyStepMesh {
-    /// A mesh whose layout hides what the files do. Which of its patches cover others follows from
-    /// their levels. Where the files have none, their flags are passed on as a field.
+    /// Which of its patches cover others follows from their levels, where the files have those.
+    pub fn read(root: &Path, file: &str, selection: &Selection) -> Result<Self> {
+        let saved = all_formats::open_step(root, file)?;
+        let mut pieces = describe(&*saved, selection)?;
+        let share = share_of(pieces.len(), selection.share);
+        let read = |(place, (index, own)): (usize, &mut (usize, SavedPiece))| {
+            let detail = match share.contains(&place) {
+                true if selection.is_without_values => Detail::Geometry,
+                true => Detail::Values,
+                false if selection.share.readers == 0 && own.piece.kind() == Kind::Uniform => {
+                    Detail::Geometry
+                }
+                false => return Ok(()),
+            };
+            *own = saved.read(*index, Wanted { fields: selection.fields.as_deref(), detail })?;
+            if matches!(own.piece.level(), Level::Given(_)) {
+                uncover(own);
+            }
+            selection.region.as_ref().map_or(Ok(()), |region| cut(own, region))
+        };
+        pieces.par_iter_mut().enumerate().try_for_each(read)?;
+        let field_data = saved.field_data()?;
+
+        let mut field_units = BTreeMap::new();
+        let mut length_units = None;
+        for array in pieces.iter().flat_map(|(_, own)| &own.arrays).chain(&field_data) {
+            match &array.labels.units {
+                Some(units) if !array.role.is_data() => length_units = Some(units.clone()),
+                Some(units) if !field_units.contains_key(&array.name) => {
+                    field_units.insert(
+                        array.name.clone(),
+                        FieldConfig { units: Some(units.clone()), fill: None },
+                    );
+                }
+                _ => {}
+            }
+        }
+        Ok(Self { saved, pieces, field_data, share, field_units, length_units })
+    }
+
+    /// The same, but its layout hides just what the files do: where they have no levels, their flags
+    /// are passed on as a field.
     pub fn read_as_saved(root: &Path, file: &str, selection: &Selection) -> Result<Self> {
-        let mut read = Self::read_with_flags(root, file, selection)?;
+        let mut read = Self::read(root, file, selection)?;
         for (_, saved) in &mut read.pieces {
             if matches!(saved.piece.level(), Level::Given(_)) {
-                uncover(saved);
                 continue;
             }
             if let Geometry::Uniform { level, .. } = &mut saved.piece.geometry {
@@ -80,52 +111,12 @@ impl KeyStepMesh {
         Ok(counted.fold(Bounds::NOTHING, |union, (_, one)| union.union(one)))
     }
 
-    fn read_with_flags(root: &Path, file: &str, selection: &Selection) -> Result<Self> {
-        let saved = all_formats::open_step(root, file)?;
-        let mut pieces = describe(&*saved, selection)?;
-        let share = share_of(pieces.len(), selection.share);
-        let read = |(place, (index, own)): (usize, &mut (usize, SavedPiece))| {
-            let detail = match share.contains(&place) {
-                true if selection.is_without_values => Detail::Geometry,
-                true => Detail::Values,
-                false if selection.share.readers == 0 && own.piece.kind() == Kind::Uniform => {
-                    Detail::Geometry
-                }
-                false => return Ok(()),
-            };
-            *own = saved.read(*index, Wanted { fields: selection.fields.as_deref(), detail })?;
-            selection.region.as_ref().map_or(Ok(()), |region| cut(own, region))
-        };
-        pieces.par_iter_mut().enumerate().try_for_each(read)?;
-        let field_data = saved.field_data()?;
-
-        let mut field_units = BTreeMap::new();
-        let mut length_units = None;
-        for array in pieces.iter().flat_map(|(_, own)| &own.arrays).chain(&field_data) {
-            match &array.labels.units {
-                Some(units) if !array.role.is_data() => length_units = Some(units.clone()),
-                Some(units) if !field_units.contains_key(&array.name) => {
-                    field_units.insert(
-                        array.name.clone(),
-                        FieldConfig { units: Some(units.clone()), fill: None },
-                    );
-                }
-                _ => {}
-            }
-        }
-        Ok(Self { saved, pieces, field_data, share, field_units, length_units })
-    }
-
-    /// The same, but such a piece only keeps its place among the blocks, so that a layout can be made.
-    pub fn whole_pieces(&self) -> Mesh<'_> {
-        self.mesh_with(|place, piece| self.share.contains(&place) || piece.kind() == Kind::Uniform)
-    }
-
-    fn mesh_with(&self, is_kept: impl Fn(usize, &Piece) -> bool) -> Mesh<'_> {
+    /// Outside the share, a piece that is not uniform only keeps its place among the blocks.
+    pub fn mesh(&self) -> Mesh<'_> {
         let mut mesh = Mesh::default();
         self.field_data.iter().for_each(|array| array.add_to(&mut mesh));
         for (place, (index, own)) in self.pieces.iter().enumerate() {
-            if is_kept(place, &own.piece) {
+            if self.share.contains(&place) || own.piece.kind() == Kind::Uniform {
                 mesh.add_piece_at(self.saved.path(*index), own.piece);
                 own.arrays.iter().for_each(|array| array.add_to(&mut mesh));
             } else {

@@ -8,7 +8,7 @@ import itertools
 import math
 import operator
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,6 +62,11 @@ class Listing:
     @functools.cached_property
     def steps(self) -> list[int]:
         return list(itertools.compress(self._steps, self._are_readable))
+
+    @functools.cached_property
+    def step_column(self) -> Sequence[int]:
+        """`steps`, as a buffer for the library."""
+        return array.array("Q", itertools.compress(self._steps, self._are_readable))
 
     @functools.cached_property
     def cycles(self) -> list[int]:

@@ -159,6 +159,20 @@ class Run:
             warnings.warn(f"patches leave out {words}; `read` gives them", stacklevel=2)
         return patches
 
+    def to_xarray(self, level: int | None = None, **options: Any) -> Any:
+        """An `xarray.Dataset` of lazy arrays over time: a selection reads only its own tiles.
+
+        AMR is one grid at `level`, by default the finest, filled from coarser cells. `options` are
+        those of `xarray.open_dataset`, such as `chunks={}` for Dask with the store's own chunks.
+        """
+        try:
+            import xarray
+        except ImportError:
+            raise ImportError("`to_xarray` needs xarray (pip install xarray)") from None
+        from .xarray_backend import KeystepBackend
+
+        return xarray.open_dataset(self, engine=KeystepBackend, level=level, **options)
+
     def bound(
         self,
         field: str,

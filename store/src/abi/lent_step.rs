@@ -32,7 +32,7 @@ impl Decoded {
     fn mesh(&self) -> Mesh<'_> {
         match self {
             Self::History(stored, _) => stored.mesh(),
-            Self::KeyStep(saved) => saved.whole_pieces(),
+            Self::KeyStep(saved) => saved.mesh(),
         }
     }
 

@@ -5,11 +5,14 @@
 //! in two calls: the first decodes it and gives its `description` as tables, and the second copies
 //! each array of the `lent_step` into memory that NumPy or VTK has allocated, and so owns.
 //!
-//! Any number of threads may call at once, and so may a process that has been forked: see `workers`.
+//! Any number of threads may call at once, and so may a process that has been forked: see `workers`
+//! and `pool`.
 
 mod answer;
+mod cube;
 mod description;
 mod lent_step;
+mod pool;
 mod question;
 mod workers;
 
@@ -51,7 +54,6 @@ impl Buffer {
 }
 
 /// The numbers in a buffer.
-#[expect(dead_code)]
 fn numbers<T: bytemuck::Pod>(buffer: &mut [u8]) -> Result<&mut [T]> {
     if buffer.is_empty() {
         return Ok(&mut []);

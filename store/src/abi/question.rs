@@ -1,17 +1,19 @@
 //! What Python can ask of a run, and the work on it.
 
 use super::answer::Answer;
+use super::cube::{self, CubeQuestion, CubeState};
 use super::lent_step::{Decoded, LentStep};
+use super::pool::Pool;
 use super::workers::Workers;
-use crate::container::{self, History, Playhead, Share};
-use crate::key_step::{KeyStepMesh, Selection};
-use crate::panics::{guard, locked};
+use crate::container::{History, Playhead, Selection, Share};
+use crate::key_step::KeyStepMesh;
+use crate::panics::guard;
 use crate::playback::Playback;
 use crate::{ErrorKind, Result};
 use keystep_core::mesh::Bounds;
 use serde::Deserialize;
 use std::path::PathBuf;
-use std::sync::{Mutex, OnceLock};
+use std::sync::OnceLock;
 
 #[derive(Deserialize)]
 #[serde(tag = "ask", rename_all = "snake_case")]
@@ -29,6 +31,7 @@ pub enum Question {
     },
     /// The tables are its description.
     Step(StepQuestion),
+    Cube(CubeQuestion),
 }
 
 #[derive(Deserialize)]
@@ -54,8 +57,9 @@ pub struct StepQuestion {
 
 pub struct Reader {
     directory: PathBuf,
-    playback: OnceLock<Mutex<Playback>>,
-    playhead: Mutex<Playhead>,
+    playback: OnceLock<Playback>,
+    playheads: Pool<Playhead>,
+    cube: CubeState,
     workers: Workers,
 }
 
@@ -64,7 +68,8 @@ impl Reader {
         Self {
             directory,
             playback: OnceLock::new(),
-            playhead: Mutex::default(),
+            playheads: Pool::default(),
+            cube: CubeState::default(),
             workers: Workers::new(),
         }
     }
@@ -77,51 +82,47 @@ impl Reader {
         Ok(match (question, buffers) {
             (Question::Open { with_history }, []) => {
                 let opened = Playback::open(&self.directory, with_history)?;
-                let playback = locked(self.playback.get_or_init(|| opened.into()));
-                let listing = playback.listing();
+                let listing = self.playback.get_or_init(|| opened).listing();
                 Answer { tables: vec![listing.column_bytes()], ..Answer::value(&listing) }
             }
             (Question::HistoryFields { step }, []) => Answer::value(
-                &self.with_history(|history, playhead| history.fields_at(playhead, step))?,
+                &self.with_history(step, |history, playhead| history.fields_at(playhead, step))?,
             ),
-            (Question::HistoryBound { step, field }, []) => Answer::value(
-                &self.with_history(|history, playhead| history.bound_at(playhead, step, &field))?,
-            ),
+            (Question::HistoryBound { step, field }, []) => {
+                Answer::value(&self.with_history(step, |history, playhead| {
+                    history.bound_at(playhead, step, &field)
+                })?)
+            }
             (Question::Step(question), []) => self.lend(question)?,
+            (Question::Cube(question), buffers) => {
+                cube::answer(self.playback()?, &self.cube, question, buffers)?
+            }
             _ => return Err(ErrorKind::Internal.error("a question has the wrong buffers")),
         })
     }
 
+    fn playback(&self) -> Result<&Playback> {
+        self.playback.get().ok_or_else(|| ErrorKind::Internal.error("the run is not open"))
+    }
+
     fn with_history<T>(
         &self,
+        step: u64,
         work: impl FnOnce(&History, &mut Playhead) -> Result<T>,
     ) -> Result<T> {
-        let playback = self.playback.get().map(locked);
-        let history = playback.as_ref().and_then(|playback| playback.history());
-        work(
-            history.ok_or_else(|| ErrorKind::NotFound.error("the run has no history"))?,
-            &mut locked(&self.playhead),
-        )
+        let history = self.playback()?.history();
+        let history = history.ok_or_else(|| ErrorKind::NotFound.error("the run has no history"))?;
+        self.playheads.lend([step; 2], |playhead| work(history, playhead))
     }
 
     fn lend(&self, question: StepQuestion) -> Result<Answer> {
         let StepQuestion { fields, greatest_level, share, .. } = question;
-        let no_piece = Share { reader: 0, readers: 1 << 62 };
-        let mut selection = Selection {
-            fields,
-            greatest_level,
-            region: None,
-            share: share.unwrap_or(no_piece),
-            is_without_values: false,
-        };
+        let share = share.unwrap_or(Share::NONE);
+        let mut selection = Selection { fields, greatest_level, share, ..Selection::default() };
         let decoded = match question.source {
-            Source::History(step) => self.with_history(|history, playhead| {
-                if question.region.is_some() || greatest_level.is_some() {
-                    return Err(ErrorKind::Config.error("the history cannot be read in part"));
-                }
-                let (fields, share) = (selection.fields.clone(), selection.share);
-                let wanted = container::Selection { fields, share, ..Default::default() };
-                let mut stored = history.read(playhead, step, &wanted)?;
+            Source::History(step) => self.with_history(step, |history, playhead| {
+                selection.region = region(question.region, || history.mesh_bounds(playhead, step))?;
+                let mut stored = history.read(playhead, step, &selection)?;
                 if question.states_bounds {
                     history.state_bounds(step, &mut stored)?;
                 }

@@ -1,0 +1,56 @@
+"""The dimensions and coordinates of a run's space: `Space` of `store/src/cube/mod.rs`."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .library import Json
+
+
+class Grid(NamedTuple):
+    """Where the values on cells, or those on points, lie."""
+
+    # These two are by axis, from z to x.
+    dimensions: dict[int, str]
+    sizes: dict[int, int]
+    # By name: its dimensions and its values.
+    coordinates: dict[str, tuple[tuple[str, ...], Any]]
+
+
+def grid_of(space: Json, coordinates: list[Any], is_on_points: bool) -> Grid:
+    """`coordinates` are those that the survey of a still mesh gives."""
+    if space["kind"] == "lattice":
+        origin = [0.0] * 3 if space["is_moving"] else space["origin"]
+        axes = zip(origin, space["spacing"], space["cells"], strict=True)
+        faces = [low + spacing * np.arange(cells + 1) for low, spacing, cells in axes]
+        return _between_faces(faces, is_on_points)
+    if space["form"] == "axes":
+        return _between_faces(coordinates, is_on_points)
+
+    counts = space["points" if is_on_points else "cells"]
+    sizes = {axis: counts[axis] for axis in (2, 1, 0) if counts[axis]}
+    if space["form"] == "list":
+        dimensions = {0: "point" if is_on_points else "cell"}
+    else:
+        dimensions = {axis: "ijk"[axis] + ("_face" if is_on_points else "") for axis in sizes}
+    names = [f"{letter}_point" if is_on_points else letter for letter in "xyz"]
+    positions = {
+        name: (tuple(dimensions.values()), values.reshape(list(sizes.values())))
+        for name, values in zip(names, coordinates[3 * is_on_points :], strict=False)
+        if np.nan_to_num(values).any()
+    }
+    return Grid(dimensions, sizes, positions)
+
+
+def _between_faces(faces: list[Any], is_on_points: bool) -> Grid:
+    grid = Grid({}, {}, {})
+    for axis in (2, 1, 0):
+        own, letter = faces[axis], "xyz"[axis]
+        if len(own) > 1:
+            name = f"{letter}_face" if is_on_points else letter
+            values = own if is_on_points else (own[:-1] + own[1:]) / 2
+            grid.dimensions[axis], grid.sizes[axis] = name, len(values)
+            grid.coordinates[name] = (name,), values
+        elif own[0] != 0:
+            grid.coordinates[letter] = (), own[0]
+    return grid
