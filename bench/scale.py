@@ -5,7 +5,6 @@ from it, whatever route MPI gives them. There are far more ranks than cores, so 
 """
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -13,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from open_mpi import mpirun
 from tables import row, table
 
 BUILD = Path(sys.argv[1]).resolve()
@@ -20,13 +20,6 @@ BUILD = Path(sys.argv[1]).resolve()
 RANKS_AND_PATCHES = [(ranks, patches) for patches in (64, 10_000, 100_000) for ranks in (4, 16, 64)]
 # It has 512 series, and saves the first step and the last.
 CONFIG = {"responses": [{"field": "p"}], "output": {"directory": "out"}}
-OPEN_MPI = {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_pml": "ob1",
-    "OMPI_MCA_btl": "self,vader",
-    "OMPI_MCA_mpi_yield_when_idle": "1",
-}
 
 
 @dataclass
@@ -48,9 +41,8 @@ class Measured:
 
 def measure(ranks: int, patches: int, folder: Path) -> Measured:
     (folder / "keystep.json").write_text(json.dumps(CONFIG))
-    launch = ["mpirun", "--oversubscribe", "-n", str(ranks)]
     program = [str(BUILD / "bin" / "test-many-patches"), "keystep.json", str(patches)]
-    subprocess.run(launch + program, cwd=folder, env=os.environ | OPEN_MPI, check=True)
+    mpirun(ranks, program, folder)
     show = [str(BUILD / "bin" / "keystep"), "show", "out", "--json"]
     shown = json.loads(subprocess.check_output(show, cwd=folder))
     if shown["faults"]:

@@ -1,14 +1,15 @@
 //! `export`: steps of the history as ordinary VTK files.
 
-use crate::print;
+use crate::{print, selection};
 use anyhow::{Context, Result};
 use keystep_store::container::{Export, History};
+use keystep_store::corners::Corners;
 use serde_json::json;
 use std::io::Write;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
-/// The JSON names all missing steps.
+/// The JSON names all steps that are left out.
 const MOST_WARNINGS: usize = 5;
 
 #[derive(clap::Args)]
@@ -21,21 +22,17 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..))]
     every: u64,
     /// Only the steps with these cycles; either end may be left out
-    #[arg(long, value_name = "FIRST:LAST", value_parser = cycles, allow_hyphen_values = true)]
+    #[arg(long, value_name = "FIRST:LAST", value_parser = selection::cycles, allow_hyphen_values = true)]
     cycles: Option<RangeInclusive<i64>>,
     /// Only these fields [default: all]
     #[arg(long, value_name = "NAME", num_args = 1..)]
     fields: Option<Vec<String>>,
-}
-
-fn cycles(text: &str) -> Result<RangeInclusive<i64>, String> {
-    let (first, last) = text.split_once(':').unwrap_or((text, text));
-    let end = |word: &str, otherwise| match word.trim() {
-        "" => Ok(otherwise),
-        word => word.parse().map_err(|_| format!("{word:?} is no whole number")),
-    };
-    let cycles = end(first, i64::MIN)?..=end(last, i64::MAX)?;
-    if cycles.is_empty() { Err("the first cycle is after the last".into()) } else { Ok(cycles) }
+    /// Only what touches this box, such as 0,0:1,0.5; uniform pieces are cut to it
+    #[arg(long, value_name = "MIN:MAX", value_parser = selection::region, allow_hyphen_values = true)]
+    region: Option<Corners>,
+    /// Only the AMR levels up to this one; the coarsest is 0 [default: all]
+    #[arg(long, value_name = "N")]
+    greatest_level: Option<u32>,
 }
 
 pub fn run(args: &Args, json: bool, out: &mut impl Write) -> Result<()> {
@@ -58,15 +55,21 @@ pub fn run(args: &Args, json: bool, out: &mut impl Write) -> Result<()> {
     );
 
     let bar = print::progress_bar(steps.len() as u64).with_message("Exporting");
-    let export = Export { into: &args.output, steps: &steps, fields: args.fields.as_deref() };
+    let export = Export {
+        into: &args.output,
+        steps: &steps,
+        fields: args.fields.as_deref(),
+        region: args.region.as_ref(),
+        greatest_level: args.greatest_level,
+    };
     let exported = export.run(&history, &|| bar.inc(1));
     drop(bar);
     let exported = exported?;
     for (_, why) in exported.missing.iter().take(MOST_WARNINGS) {
-        log::warn!("{why}");
+        log::warn!("left out of the export: {why}");
     }
     if exported.missing.len() > MOST_WARNINGS {
-        log::warn!("in all, {} steps are missing, and are left out", exported.missing.len());
+        log::warn!("in all, {} steps are left out", exported.missing.len());
     }
     if json {
         let steps = exported.written.iter().map(|step| json!({"step": step.step, "cycle": step.cycle, "time": step.time, "file": step.file}));

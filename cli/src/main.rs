@@ -8,10 +8,13 @@ mod installation;
 mod partition;
 mod partitions;
 mod print;
+mod probe;
 mod report;
+mod selection;
 mod series;
 mod show;
 mod table;
+mod table_writer;
 mod tune;
 mod view;
 
@@ -42,6 +45,8 @@ enum Command {
     Series { dir: PathBuf },
     /// Every series from its fitted lines alone, as CSV
     Reconstruct { dir: PathBuf },
+    /// A field at some points, at every stored step, as CSV
+    Probe(probe::Args),
     /// Write steps of the history as VTK files
     Export(export::Args),
     /// Partition one column of a table of numbers
@@ -89,6 +94,7 @@ fn run(Arguments { command, json }: Arguments, out: &mut impl Write) -> Result<(
         Command::Reconstruct { dir } => {
             series::reconstructed(&open_run_with_responses(&dir)?, json, out)
         }
+        Command::Probe(args) => probe::run(&args, json, out),
         Command::Export(args) => export::run(&args, json, out),
         Command::Partition(args) => partition::run(&args, json, out),
         Command::Tune(args) => tune::run(&args, json, out),
@@ -101,7 +107,8 @@ fn run(Arguments { command, json }: Arguments, out: &mut impl Write) -> Result<(
 fn main() -> ExitCode {
     keystep_store::start_logging();
     let mut out = BufWriter::new(print::UntilClosed(io::stdout().lock()));
-    match run(Arguments::parse(), &mut out) {
+    let words = probe::join_points_to_their_flag(std::env::args_os());
+    match run(Arguments::parse_from(words), &mut out) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             let _ = writeln!(io::stderr(), "keystep error: {error:#}");

@@ -179,6 +179,10 @@ impl Playback {
         self.history.as_ref().map_or(&self.steps_without_history, |history| &history.steps)
     }
 
+    pub fn units(&self) -> &Units {
+        &self.units
+    }
+
     pub fn root(&self) -> &Path {
         &self.root
     }

@@ -159,6 +159,23 @@ class Run:
             warnings.warn(f"patches leave out {words}; `read` gives them", stacklevel=2)
         return patches
 
+    def probe(
+        self,
+        field: str,
+        points: Any,
+        cycles: tuple[int | None, int | None] | None = None,
+        follow_mesh: bool = False,
+    ) -> Any:
+        """The field at some points: a NumPy array [step, point], or [step, point, component].
+
+        Its rows are those of `self.cycles` within `cycles`, which is (first, last). A value is that
+        of the finest cell which holds the point, and NaN outside the mesh. With `follow_mesh`,
+        points count from the mesh's lower corner at each step.
+        """
+        from .probe import probe
+
+        return probe(self._opened, field, points, cycles, follow_mesh)
+
     def to_xarray(self, level: int | None = None, **options: Any) -> Any:
         """An `xarray.Dataset` of lazy arrays over time: a selection reads only its own tiles.
 

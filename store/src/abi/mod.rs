@@ -13,6 +13,7 @@ mod cube;
 mod description;
 mod lent_step;
 mod pool;
+mod probe;
 mod question;
 mod workers;
 

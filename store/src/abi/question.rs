@@ -4,13 +4,14 @@ use super::answer::Answer;
 use super::cube::{self, CubeQuestion, CubeState};
 use super::lent_step::{Decoded, LentStep};
 use super::pool::Pool;
+use super::probe::{ProbeQuestion, Probes};
 use super::workers::Workers;
 use crate::container::{History, Playhead, Selection, Share};
+use crate::corners::Corners;
 use crate::key_step::KeyStepMesh;
 use crate::panics::guard;
 use crate::playback::Playback;
 use crate::{ErrorKind, Result};
-use keystep_core::mesh::Bounds;
 use serde::Deserialize;
 use std::path::PathBuf;
 use std::sync::OnceLock;
@@ -32,6 +33,12 @@ pub enum Question {
     /// The tables are its description.
     Step(StepQuestion),
     Cube(CubeQuestion),
+    /// The buffer has the points' coordinates.
+    Probe(ProbeQuestion),
+    WatchProbe {
+        ticket: u64,
+        stop: bool,
+    },
 }
 
 #[derive(Deserialize)]
@@ -46,8 +53,7 @@ enum Source {
 pub struct StepQuestion {
     source: Source,
     fields: Option<Vec<String>>,
-    /// Its least and greatest corner: x, y and z, or one number for each axis that the mesh spans.
-    region: Option<[Vec<f64>; 2]>,
+    region: Option<Corners>,
     greatest_level: Option<u32>,
     /// Nothing for an outline: the place of each piece, and no arrays.
     share: Option<Share>,
@@ -60,6 +66,7 @@ pub struct Reader {
     playback: OnceLock<Playback>,
     playheads: Pool<Playhead>,
     cube: CubeState,
+    probes: Probes,
     workers: Workers,
 }
 
@@ -70,6 +77,7 @@ impl Reader {
             playback: OnceLock::new(),
             playheads: Pool::default(),
             cube: CubeState::default(),
+            probes: Probes::default(),
             workers: Workers::new(),
         }
     }
@@ -97,6 +105,12 @@ impl Reader {
             (Question::Cube(question), buffers) => {
                 cube::answer(self.playback()?, &self.cube, question, buffers)?
             }
+            (Question::Probe(question), [coordinates]) => {
+                self.probes.answer(self.playback()?, &question, super::numbers(coordinates)?)?
+            }
+            (Question::WatchProbe { ticket, stop }, []) => {
+                Answer::value(&self.probes.watch(ticket, stop))
+            }
             _ => return Err(ErrorKind::Internal.error("a question has the wrong buffers")),
         })
     }
@@ -121,7 +135,9 @@ impl Reader {
         let mut selection = Selection { fields, greatest_level, share, ..Selection::default() };
         let decoded = match question.source {
             Source::History(step) => self.with_history(step, |history, playhead| {
-                selection.region = region(question.region, || history.mesh_bounds(playhead, step))?;
+                selection.region = Corners::in_space(question.region.as_ref(), || {
+                    history.mesh_bounds(playhead, step)
+                })?;
                 let mut stored = history.read(playhead, step, &selection)?;
                 if question.states_bounds {
                     history.state_bounds(step, &mut stored)?;
@@ -130,8 +146,9 @@ impl Reader {
             })?,
             Source::KeyStep(file) => {
                 let root = &self.directory;
-                selection.region =
-                    region(question.region, || KeyStepMesh::bounds(root, &file).map(Some))?;
+                selection.region = Corners::in_space(question.region.as_ref(), || {
+                    KeyStepMesh::bounds(root, &file).map(Some)
+                })?;
                 Decoded::KeyStep(KeyStepMesh::read_as_saved(root, &file, &selection)?)
             }
         };
@@ -139,25 +156,4 @@ impl Reader {
         let tables = lent.describe(question.may_be_amr)?.into_tables();
         Ok(Answer { tables, step: Some(lent), ..Answer::value(&()) })
     }
-}
-
-fn region(
-    corners: Option<[Vec<f64>; 2]>,
-    mesh: impl FnOnce() -> Result<Option<Bounds>>,
-) -> Result<Option<Bounds>> {
-    let Some([min, max]) = corners else { return Ok(None) };
-    if let (Ok(low), Ok(high)) = (min[..].try_into(), max[..].try_into()) {
-        return Ok(Some(Bounds { low, high }));
-    }
-    let Some(mesh) = mesh()?.filter(Bounds::is_finite) else { return Ok(None) };
-    let corners =
-        mesh.on_axes(&min, [f64::NEG_INFINITY; 3]).zip(mesh.on_axes(&max, [f64::INFINITY; 3]));
-    let (low, high) = corners.ok_or_else(|| {
-        ErrorKind::Config.error(format!(
-            "the region's corners have {} numbers, but the mesh has {} axes; give as many, or x, y and z",
-            min.len(),
-            mesh.axes().count()
-        ))
-    })?;
-    Ok(Some(Bounds { low, high }))
 }

@@ -2,16 +2,19 @@
 
 use super::{History, Playhead, Selection, StoredMesh};
 use crate::config::Config;
+use crate::corners::Corners;
 use crate::export_folder::ExportFolder;
 use crate::format::{Format, OwnLayout, Part, Sink};
 use crate::panics::guard;
 use crate::record::{Saved, index, run_file};
 use crate::vtk::Vtk;
 use crate::{ErrorKind, Result};
+use keystep_core::mesh::Bounds;
 use keystep_core::save::Stamp;
 use rayon::prelude::*;
 use std::io::Write;
 use std::path::Path;
+use std::slice;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// Steps are written side by side, as long as they take no more than this together.
@@ -23,6 +26,8 @@ pub struct Export<'a> {
     pub steps: &'a [u64],
     /// Those on cells and points, or else all.
     pub fields: Option<&'a [String]>,
+    pub region: Option<&'a Corners>,
+    pub greatest_level: Option<u32>,
 }
 
 #[derive(Default)]
@@ -30,7 +35,7 @@ pub struct Exported {
     /// Relative to the folder, as is each step's file.
     pub index: &'static str,
     pub written: Vec<Saved>,
-    /// The numbers of the steps that could not be read, each with a message that names it.
+    /// The numbers of the steps that are left out, each with a message that names it.
     pub missing: Vec<(u64, String)>,
 }
 
@@ -39,34 +44,37 @@ impl Export<'_> {
     pub fn run(&self, history: &History, progress: &(dyn Fn() + Sync)) -> Result<Exported> {
         let mut config = history.config.clone();
         config.save.fields = None;
-        let stamps: Vec<Stamp> =
-            self.steps.iter().map(|&step| history.steps[step as usize].stamp).collect();
-        let mut to_read = self.steps.iter().copied().zip(stamps);
-        let mut exported = Exported::default();
-        let playhead = &mut Playhead::default();
-        let mut batch =
-            self.read_some(history, playhead, &mut to_read, &mut exported.missing, progress)?;
+        let mut reading = Reading {
+            export: self,
+            history,
+            playhead: Playhead::default(),
+            to_read: self.steps.iter(),
+            missing: Vec::new(),
+        };
+        let mut batch = reading.next_batch(progress)?;
         if batch.is_empty() {
-            let why = exported.missing.first().map_or("no step was asked for", |(_, why)| why);
+            let why = reading.missing.first().map_or("no step was asked for", |(_, why)| why);
             return Err(ErrorKind::NotFound.error(format!("there is nothing to export: {why}")));
         }
 
         let own_names =
             Vec::from_iter(index::top_names().chain(index::second_names()).chain([run_file::NAME]));
         let folder = ExportFolder::claim(self.into, &own_names)?;
+        let mut exported = Exported::default();
         while !batch.is_empty() {
-            let write = |(step, stamp, stored): (u64, Stamp, StoredMesh)| {
-                let saved = guard(|| write_step(&folder, step, stamp, &stored, &config));
+            let write = |read: ReadStep| {
+                let saved = guard(|| write_step(&folder, &read, &config));
                 progress();
                 saved
             };
             let (written, next) = rayon::join(
                 || batch.into_par_iter().map(write).collect::<Result<Vec<_>>>(),
-                || self.read_some(history, playhead, &mut to_read, &mut exported.missing, progress),
+                || reading.next_batch(progress),
             );
             exported.written.extend(written?);
             batch = next?;
         }
+        exported.missing = reading.missing;
         let top = index::top(&exported.written);
         exported.index = top.name;
         for index in index::seconds(&exported.written).chain([top]) {
@@ -78,52 +86,74 @@ impl Export<'_> {
             .write_index(run_file::NAME, |mut file| file.write_all(run_file::text().as_bytes()))?;
         Ok(exported)
     }
+}
 
-    fn read_some(
-        &self,
-        history: &History,
-        playhead: &mut Playhead,
-        to_read: &mut (impl Iterator<Item = (u64, Stamp)> + Send),
-        missing: &mut Vec<(u64, String)>,
-        progress: &dyn Fn(),
-    ) -> Result<Vec<(u64, Stamp, StoredMesh)>> {
+/// Goes through an export's steps in their order.
+struct Reading<'a> {
+    export: &'a Export<'a>,
+    history: &'a History,
+    playhead: Playhead,
+    to_read: slice::Iter<'a, u64>,
+    missing: Vec<(u64, String)>,
+}
+
+struct ReadStep {
+    step: u64,
+    stamp: Stamp,
+    /// That which it has been cut to.
+    region: Option<Bounds>,
+    stored: StoredMesh,
+}
+
+impl Reading<'_> {
+    fn next_batch(&mut self, progress: &dyn Fn()) -> Result<Vec<ReadStep>> {
         let mut batch = Vec::new();
         let mut bytes = 0;
-        let selection =
-            Selection { fields: self.fields.map(<[_]>::to_vec), ..Selection::default() };
-        for (step, stamp) in to_read {
-            let read = history.read(playhead, step, &selection).and_then(|mut stored| {
-                history.state_bounds(step, &mut stored)?;
-                Ok(stored)
-            });
+        while batch.len() < rayon::current_num_threads()
+            && bytes < MOST_BYTES_AT_ONCE / 2
+            && let Some(&step) = self.to_read.next()
+        {
+            let read = match self.region_at(step) {
+                // The corners do not fit the mesh.
+                Err(error) if error.kind == ErrorKind::Config => return Err(error),
+                region => region.and_then(|region| self.read(step, region)),
+            };
             match read {
-                Ok(stored) => {
-                    bytes += stored.bytes();
-                    batch.push((step, stamp, stored));
+                Ok(read) => {
+                    bytes += read.stored.bytes();
+                    batch.push(read);
                 }
-                Err(error) if matches!(error.kind, ErrorKind::Memory | ErrorKind::Config) => {
-                    return Err(error);
-                }
+                Err(error) if error.kind == ErrorKind::Memory => return Err(error),
                 Err(error) => {
-                    missing.push((step, error.message));
+                    self.missing.push((step, error.message));
                     progress();
                 }
-            }
-            if batch.len() >= rayon::current_num_threads() || bytes >= MOST_BYTES_AT_ONCE / 2 {
-                break;
             }
         }
         Ok(batch)
     }
+
+    fn region_at(&mut self, step: u64) -> Result<Option<Bounds>> {
+        Corners::in_space(self.export.region, || self.history.mesh_bounds(&mut self.playhead, step))
+    }
+
+    fn read(&mut self, step: u64, region: Option<Bounds>) -> Result<ReadStep> {
+        let Export { fields, greatest_level, .. } = *self.export;
+        let fields = fields.map(Vec::from);
+        let selection = Selection { fields, region, greatest_level, ..Selection::default() };
+        let mut stored = self.history.read(&mut self.playhead, step, &selection)?;
+        let stamp = self.history.steps[step as usize].stamp;
+        if region.is_some() && stored.sources().next().is_none() {
+            let why = format!("step {step} (cycle {}) has nothing in the region", stamp.cycle);
+            return Err(ErrorKind::NotFound.error(why));
+        }
+        self.history.state_bounds(step, &mut stored)?;
+        Ok(ReadStep { step, stamp, region, stored })
+    }
 }
 
-fn write_step(
-    folder: &ExportFolder,
-    step: u64,
-    Stamp { cycle, time }: Stamp,
-    stored: &StoredMesh,
-    config: &Config,
-) -> Result<Saved> {
+fn write_step(folder: &ExportFolder, read: &ReadStep, config: &Config) -> Result<Saved> {
+    let ReadStep { step, stamp: Stamp { cycle, time }, region, ref stored } = *read;
     let mesh = stored.mesh();
     let layout = StoredMesh::layout(&mesh)
         .map_err(|error| error.reworded(|why| format!("step {step} (cycle {cycle}): {why}")))?;
@@ -135,7 +165,7 @@ fn write_step(
         written: &bytes,
         create: &mut |name, content| folder.write(&Path::new(&step_folder).join(name), content),
     };
-    let part = Part { mesh: &mesh, layout: &OwnLayout::of(&mesh, &layout)? };
+    let part = Part { mesh: &mesh, layout: &OwnLayout::within(&mesh, &layout, region.as_ref())? };
     let summary = Vtk.write_part(part, 0, &mut sink)?;
     let whole = Vtk.write_lists(vec![summary], time, &mut sink)?;
     Ok(Saved {
