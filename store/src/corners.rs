@@ -10,7 +10,8 @@ use serde::Deserialize;
 pub struct Corners(pub Vec<f64>, pub Vec<f64>);
 
 impl Corners {
-    /// `mesh` gives the box around the step's mesh, if that has any cells. Nothing means all of it.
+    /// `mesh` gives the box around the step's mesh, if that has any cells. No box comes back if
+    /// none is given, or there is no mesh to place it on.
     pub fn in_space(
         given: Option<&Self>,
         mesh: impl FnOnce() -> Result<Option<Bounds>>,

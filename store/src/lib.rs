@@ -3,8 +3,8 @@
 //! [`names`] says where each file lies, and every call to the file system goes through [`disk`]. A
 //! run has a [`record`] of what happened, with its [`config`]; key steps in a [`mod@format`], `vtk` or
 //! `plotfile`; and a history in a [`container`]. The record and the history are [`logfile`]s.
-//! [`playback`] lists a run's steps from all three, `cube` makes arrays over time of them, and `abi`
-//! lends both to Python.
+//! [`playback`] lists a run's steps from all three, `cube` makes arrays over time of them, [`probe`]
+//! follows a few points through them, and `abi` lends all that to Python.
 
 mod abi;
 pub mod all_formats;
