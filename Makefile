@@ -49,6 +49,7 @@ bench: test-build
 	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(PYTHON) bench/long_run.py
 	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(PYTHON) bench/history_steps.py $(BUILD)
 	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(ANALYSIS_PYTHON) bench/probe.py
+	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(ANALYSIS_PYTHON) bench/arrays.py
 	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(PYTHON) bench/ranks_opened.py
 	KEYSTEP_LOG=error $(PYTHON) bench/scale.py $(BUILD)
 
