@@ -61,11 +61,13 @@ impl Form {
     /// one for the type.
     #[inline(always)]
     pub fn code(&self) -> u64 {
-        let sevens = self.shape.size.map(|count| count as u8).into_iter().chain(self.offset);
-        let high = sevens
-            .rev()
-            .fold(u64::from(self.is_single), |bits, seven| bits << 7 | u64::from(seven));
-        high << 20 | u64::from(self.component)
+        let sevens = |[x, y, z]: [u64; 3]| x | y << 7 | z << 14;
+        let [width, height, depth] = self.shape.size;
+        let [x, y, z] = self.offset;
+        u64::from(self.component)
+            | sevens([width as u64, height as u64, depth as u64]) << 20
+            | sevens([x.into(), y.into(), z.into()]) << 41
+            | u64::from(self.is_single) << 62
     }
 
     /// Nothing if no tile can have it.

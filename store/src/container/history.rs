@@ -17,8 +17,6 @@ pub struct History {
     /// Of the newest launch that kept a history.
     pub config: Config,
     pub axis: AxisName,
-    /// Whether the run has been finalized.
-    pub is_finished: bool,
     /// What the record says besides the steps.
     pub ledger: Ledger,
     pub(super) launches: BTreeMap<usize, Launch>,
@@ -65,13 +63,11 @@ impl History {
         }
         // A live run's record is ahead of its chunks, so it is read after them.
         let (steps, ledger) = stored.read_steps()?;
-        let is_finished = ledger.ended_with_save.is_some();
         static OPENED: AtomicU64 = AtomicU64::new(0);
         Ok(Some(Self {
             steps,
             config: newest.config.clone(),
             axis: ledger.axis,
-            is_finished,
             ledger,
             launches,
             identity: OPENED.fetch_add(1, Relaxed),

@@ -10,6 +10,9 @@ use crate::panics::guard;
 use keystep_core::mesh::{Bounds, TryGrow};
 use rayon::prelude::*;
 
+/// After a longer jump, the next read is unlikely to gain from what this one could keep.
+const LONGEST_STRIDE: u64 = 64;
+
 /// Reading steps in rising order with one of these costs only what lies between them. Each thread
 /// needs its own.
 #[derive(Default)]
@@ -18,7 +21,7 @@ pub struct Playhead {
     source: Option<(u64, usize)>,
     ranks: Vec<RankHead>,
     step: Option<u64>,
-    /// It has come to this step from an earlier one.
+    /// It has come to this step from one shortly before.
     is_playing: bool,
     /// For format 1, where a mesh's bounds are known only by reading it.
     pub(super) measured: Option<(MeshStamp, Option<Bounds>)>,
@@ -81,7 +84,7 @@ impl Playhead {
             self.source = Some(source);
         }
         if let Some(before) = self.step.replace(step).filter(|&before| before != step) {
-            self.is_playing = before < step;
+            self.is_playing = before < step && step - before <= LONGEST_STRIDE;
         }
         Ok(())
     }

@@ -6,6 +6,7 @@ use crate::codec::knots::{Body, Knot, Link};
 use crate::codec::packing::Segment;
 use crate::codec::tile_key::{Site, TileKey};
 use crate::mesh::TryGrow;
+use std::ops::Range;
 
 /// Segments that follow each other are read together, up to this.
 const MOST_BYTES_A_READ: usize = 1 << 15;
@@ -73,10 +74,9 @@ impl<'a> Finder<'a> {
                 continue;
             }
             let part = reader.part as u32;
-            let Some(segment) = reader.segment_of(key.site, self.parts, self.sites)? else {
+            let Some((segment, own)) = reader.knots_of(key, self.parts, self.sites)? else {
                 continue;
             };
-            let own = segment.knots_of(key);
             let passed = if part == from.part { from.nth } else { 0 };
             for (nth, number) in (0..).zip(own.clone()).skip(passed as usize) {
                 let knot = segment.knot(number);
@@ -129,45 +129,54 @@ fn readers_for<'a>(parts: &Parts, sites: &[Site]) -> Result<Vec<PartReader<'a>>>
 struct PartReader<'a> {
     part: usize,
     /// The number of the segment at hand, which is either its own or one that the part keeps.
-    number: Option<usize>,
+    number: usize,
     own: Option<Box<Segment>>,
     kept: Option<&'a Segment>,
+    /// How many of its knots are of earlier tiles, and where the next segment starts.
+    passed: usize,
+    next_site: Site,
     /// Some of the part's, from `offset` on.
     bytes: Vec<u8>,
     offset: usize,
 }
 
 impl<'a> PartReader<'a> {
-    fn segment(&self) -> Option<&Segment> {
-        self.kept.or(self.own.as_deref())
-    }
-
-    fn segment_of(
+    /// A tile's, by their numbers in their segment.
+    fn knots_of(
         &mut self,
-        site: Site,
+        key: &TileKey,
         parts: &'a Parts,
         sites: &[Site],
-    ) -> Result<Option<&Segment>> {
+    ) -> Result<Option<(&Segment, Range<usize>)>> {
+        if key.site >= self.next_site {
+            self.move_to(key.site, parts, sites)?;
+        }
+        let Some(segment) = self.kept.or(self.own.as_deref()) else { return Ok(None) };
+        let own = segment.knots_of(key, self.passed);
+        self.passed = own.end;
+        Ok(Some((segment, own)))
+    }
+
+    fn move_to(&mut self, site: Site, parts: &'a Parts, sites: &[Site]) -> Result<()> {
         let open = parts.open(self.part)?;
-        let next_site = self.number.map(|number| open.head.first_sites.get(number + 1));
-        if next_site.is_some_and(|next| next.is_none_or(|&next| site < next)) {
-            return Ok(self.segment());
-        }
-        let Some(number) = open.head.segment_of(site) else { return Ok(None) };
-        (self.number, self.own) = (Some(number), None);
+        let number = open.head.segment_of(site);
+        let next = open.head.first_sites.get(number.map_or(0, |number| number + 1));
+        self.next_site = next.copied().unwrap_or(Site::MAX);
+        let Some(number) = number else { return Ok(()) };
+        (self.number, self.own, self.passed) = (number, None, 0);
         self.kept = open.kept[number].get().map(Box::as_ref);
-        if self.kept.is_none() {
-            let range = open.head.bytes_of(number);
-            if range.end > self.offset + self.bytes.len() {
-                self.offset = range.start;
-                self.bytes =
-                    parts.source.read(self.part, range.start..end_of_read(open, number, sites))?;
-            }
-            let bytes = &self.bytes[range.start - self.offset..range.end - self.offset];
-            self.own =
-                Some(Segment::open(bytes, number, &open.head, &parts.labels[self.part])?.into());
+        if self.kept.is_some() {
+            return Ok(());
         }
-        Ok(self.segment())
+        let range = open.head.bytes_of(number);
+        if range.end > self.offset + self.bytes.len() {
+            self.offset = range.start;
+            self.bytes =
+                parts.source.read(self.part, range.start..end_of_read(open, number, sites))?;
+        }
+        let bytes = &self.bytes[range.start - self.offset..range.end - self.offset];
+        self.own = Some(Segment::open(bytes, number, &open.head, &parts.labels[self.part])?.into());
+        Ok(())
     }
 
     /// The segment at hand, with its bodies.
@@ -175,10 +184,10 @@ impl<'a> PartReader<'a> {
         if let Some(own) = self.own.as_mut().filter(|own| !own.has_bodies()) {
             own.unpack_bodies(&open.head)?;
         }
-        if let Some((own, number)) = self.own.take_if(|_| is_kept).zip(self.number) {
-            self.kept = Some(open.kept[number].get_or_init(|| own));
+        if let Some(own) = self.own.take_if(|_| is_kept) {
+            self.kept = Some(open.kept[self.number].get_or_init(|| own));
         }
-        Ok(self.segment().expect("a knot was found in it"))
+        Ok(self.kept.or(self.own.as_deref()).expect("a knot was found in it"))
     }
 }
 

@@ -28,8 +28,6 @@ use window::Target;
 const LEAST_VALUES_A_TASK: usize = 1 << 14;
 const MOST_VALUES_A_TASK: usize = 1 << 17;
 const TASKS_A_THREAD: usize = 4;
-/// Tiles with so few values in all keep their state, whether or not the next step is likely.
-const FEW_VALUES: usize = 1 << 18;
 
 /// The step that is to be read.
 #[derive(Clone, Copy)]
@@ -100,7 +98,6 @@ impl Decoder {
             parts: &self.parts,
             uses,
             targets: &try_collect(windows.iter_mut().map(Target::of))?,
-            keeps_state: moment.is_playing || *values <= FEW_VALUES,
         };
         if *values <= LEAST_VALUES_A_TASK {
             job.run(tiles, &mut self.scratch)?;
@@ -113,7 +110,11 @@ impl Decoder {
                 job.run(tiles, scratch)
             })?;
         }
-        self.parts.forget_until(moment.step + 1);
+        if moment.is_playing {
+            self.parts.forget_until(moment.step + 1);
+        } else {
+            self.parts.close_all();
+        }
         Ok(())
     }
 }
@@ -125,13 +126,13 @@ struct Job<'a> {
     parts: &'a Parts,
     uses: &'a [Use],
     targets: &'a [Target<'a>],
-    keeps_state: bool,
 }
 
 impl Job<'_> {
     fn run(&self, tiles: &mut [PlannedTile], decoder: &mut TileDecoder) -> Result<()> {
         let sites = try_collect(tiles.iter().map(|tile| tile.key.site))?;
-        let mut finder = Finder::new(self.parts, &sites, self.moment.step + 1, self.keeps_state);
+        let mut finder =
+            Finder::new(self.parts, &sites, self.moment.step + 1, self.moment.is_playing);
         self.isa.run(
             #[inline(always)]
             || {
@@ -148,7 +149,7 @@ impl Job<'_> {
                         // one task.
                         unsafe { self.targets[*window as usize].write(&key.form, *corner, values) };
                     }
-                    *state = self.keeps_state.then_some(tile);
+                    *state = self.moment.is_playing.then_some(tile);
                 }
                 Ok(())
             },

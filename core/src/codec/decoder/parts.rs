@@ -56,6 +56,10 @@ impl Parts {
         self.opened[part].get_or_init(open).as_deref().map_err(CoderError::clone)
     }
 
+    pub fn close_all(&mut self) {
+        self.opened.fill_with(OnceLock::new);
+    }
+
     /// Lets go of the segments of each part that has no knot after a tick.
     pub fn forget_until(&mut self, tick: u32) {
         for (label, opened) in self.labels.iter().zip(&mut self.opened) {

@@ -7,7 +7,8 @@
 //!
 //! Everything in a knot is a whole number in one of the `contexts`, some of which go by
 //! `precedents`, and becomes `symbols`. `entries` counts those, makes a `table` of their frequencies
-//! for each context, and codes them by ANS (asymmetric numeral systems). `numbers` mirrors it.
+//! for each context, and codes them by ANS (asymmetric numeral systems). `numbers` mirrors it,
+//! with a `lookup` for each table.
 
 pub(super) mod contexts;
 mod entries;
@@ -15,6 +16,7 @@ mod entries;
 mod fuzz;
 mod head;
 mod label;
+mod lookup;
 pub(super) mod numbers;
 mod precedents;
 pub(super) mod read_bodies;

@@ -1,8 +1,9 @@
 //! Reads whole numbers by their contexts' tables. `entries` codes them.
 
 use super::contexts;
-use super::symbols::{BITS_A_PIECE, meaning_of};
-use super::table::{Bits, Lookup, read_table};
+use super::lookup::{Bits, FirstStarts, Lookup, NO_SYMBOL, PairLookup};
+use super::symbols::{BITS_A_PIECE, meaning_of, numbers_of};
+use super::table::{Share, read_table};
 use crate::codec::{CoderError, Result};
 use crate::mesh::{check_room, try_collect};
 use constriction::stream::Decode;
@@ -11,27 +12,35 @@ use std::ops::Range;
 
 pub const DAMAGED: CoderError = CoderError::Damaged("its knots do not unpack");
 
-/// One for each context that is used.
+/// Each list is in the order of the contexts.
 #[derive(Default)]
-pub struct Tables(Vec<Option<Lookup>>);
+pub struct Tables {
+    first_starts: Vec<FirstStarts>,
+    shares: Vec<Vec<Share>>,
+    of_pairs: Vec<Option<Box<PairLookup>>>,
+}
 
 impl Tables {
     /// Takes those of some contexts off the front. They must come after all that it has.
     pub fn read(&mut self, described: &mut &[u8], some: Range<usize>) -> Result<()> {
         check_room(1 << 16)?;
-        self.0.resize_with(some.start, || None);
-        self.0.reserve_exact(some.len());
+        self.shares.resize(some.start, Vec::new());
         for context in some {
-            let shares = read_table(described, context >= contexts::PAIR);
-            self.0
-                .push(Lookup::new(shares.ok_or(CoderError::Damaged("its tables do not unpack"))?));
+            let is_of_pairs = context >= contexts::PAIR;
+            let shares = read_table(described, is_of_pairs)
+                .ok_or(CoderError::Damaged("its tables do not unpack"))?;
+            if is_of_pairs {
+                self.of_pairs.push(PairLookup::new(shares));
+            } else {
+                self.shares.push(shares);
+            }
         }
+        self.first_starts = self.shares.iter().map(|shares| FirstStarts::of(shares)).collect();
         Ok(())
     }
 
-    #[inline(always)]
-    pub fn of(&self, context: usize) -> Result<&Lookup> {
-        self.0[context].as_ref().ok_or(DAMAGED)
+    pub fn of_pairs(&self, context: usize) -> Result<&PairLookup> {
+        self.of_pairs[context - contexts::PAIR].as_deref().ok_or(DAMAGED)
     }
 }
 
@@ -47,13 +56,19 @@ pub struct Numbers<'a> {
 
 impl Numbers<'_> {
     #[inline(always)]
-    pub fn symbol(&mut self, table: &Lookup) -> Result<u8> {
-        self.coder.decode_symbol(table).map_err(|_| DAMAGED)
+    pub fn pair(&mut self, table: &PairLookup) -> Result<[i8; 2]> {
+        self.coder.decode_symbol(table).map(numbers_of).map_err(|_| DAMAGED)
     }
 
     #[inline(always)]
     pub fn next(&mut self, context: usize) -> Result<i64> {
-        let symbol = self.symbol(self.tables.of(context)?)?;
+        let Tables { first_starts, shares, .. } = self.tables;
+        let table = Lookup { first_starts: &first_starts[context], shares: &shares[context] };
+        let symbol = match self.coder.decode_symbol(table) {
+            Ok(0) => return Ok(0),
+            Ok(NO_SYMBOL) | Err(_) => return Err(DAMAGED),
+            Ok(symbol) => symbol,
+        };
         let (mut magnitude, count, sign) = meaning_of(symbol);
         for shift in (0..count).step_by(BITS_A_PIECE as usize) {
             let bits = Bits((count - shift).min(BITS_A_PIECE));
@@ -62,6 +77,7 @@ impl Numbers<'_> {
         Ok(sign * magnitude as i64)
     }
 
+    #[inline(always)]
     pub fn next_up_to(&mut self, context: usize, most: usize) -> Result<usize> {
         usize::try_from(self.next(context)?).ok().filter(|&number| number <= most).ok_or(DAMAGED)
     }

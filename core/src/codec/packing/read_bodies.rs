@@ -3,7 +3,7 @@
 use super::contexts;
 use super::numbers::Numbers;
 use super::precedents::Precedents;
-use super::symbols::{OUTSIZE, numbers_of};
+use super::symbols::OUTSIZE;
 use crate::codec::Result;
 use crate::codec::knots::{Knot, Knots, Link, Mark, WIDE};
 use crate::codec::shape::{LEVELS, Shape};
@@ -97,12 +97,18 @@ impl<'a> BodyReader<'a> {
         self.magnitudes.clear();
         self.magnitudes.resize(shape.cells() + 1, 0);
         let stored = &mut corrections[..contexts::stored_turns(shape, activity)];
+        // Copies stay in registers.
+        let mut numbers =
+            Numbers { coder: std::mem::take(&mut self.numbers.coder), ..self.numbers };
+        let magnitudes = &mut self.magnitudes[..];
         for (number, (turn, correction)) in shape.order.iter().zip(stored).enumerate() {
-            let whole =
-                self.numbers.next(contexts::correction(activity, turn, &self.magnitudes))?;
-            self.magnitudes[number] = whole.unsigned_abs().min(127) as u8;
-            *correction = narrow(whole, wide)?;
+            let whole = numbers.next(contexts::correction(activity, turn, magnitudes))?;
+            if whole != 0 {
+                magnitudes[number] = whole.unsigned_abs().min(127) as u8;
+                *correction = narrow(whole, wide)?;
+            }
         }
+        self.numbers = numbers;
         Ok(())
     }
 
@@ -115,13 +121,13 @@ impl<'a> BodyReader<'a> {
     ) -> Result<()> {
         for level in (0..LEVELS).rev().filter(|&level| !shape.levels[level].is_empty()) {
             let own = &mut corrections[shape.levels[level].clone()];
-            let table = self.numbers.tables.of(contexts::pair(activity, level))?;
+            let table = self.numbers.tables.of_pairs(contexts::pair(activity, level))?;
             let (pairs, odd_one) = own.as_chunks_mut();
             for pair in pairs {
-                *pair = numbers_of(self.numbers.symbol(table)?);
+                *pair = self.numbers.pair(table)?;
             }
             if let [last] = odd_one {
-                *last = numbers_of(self.numbers.symbol(table)?)[0];
+                *last = self.numbers.pair(table)?[0];
             }
             if own.iter().fold(false, |any, &whole| any | (whole == OUTSIZE)) {
                 for correction in own.iter_mut().filter(|whole| **whole == OUTSIZE) {

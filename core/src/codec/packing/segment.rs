@@ -11,6 +11,7 @@ use crate::codec::tile_key::{Site, TileKey};
 use crate::codec::{Result, ensure};
 use crate::mesh::TryGrow;
 use constriction::stream::stack::DefaultAnsCoder;
+use std::cmp::Ordering;
 use std::ops::Range;
 
 /// At first it knows only which knots it has, as that is all that many readers want of it.
@@ -51,9 +52,13 @@ impl Segment {
     }
 
     /// The numbers of a tile's knots, which are in the order in which they were made.
-    pub fn knots_of(&self, key: &TileKey) -> Range<usize> {
-        let first = self.knots.list.partition_point(|knot| knot.key < *key);
-        first..first + self.knots.list[first..].iter().take_while(|knot| knot.key == *key).count()
+    /// So many are known to come before them.
+    pub fn knots_of(&self, key: &TileKey, before: usize) -> Range<usize> {
+        let count = |from: usize, order| {
+            self.knots.list[from..].iter().take_while(|knot| knot.key.cmp(key) == order).count()
+        };
+        let first = before + count(before, Ordering::Less);
+        first..first + count(first, Ordering::Equal)
     }
 
     /// It has its mode once the bodies are unpacked.

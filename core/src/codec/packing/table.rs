@@ -5,12 +5,12 @@
 
 use super::super::logarithm::log2;
 use super::symbols::{PAIRS, SYMBOLS, symbols_in};
-use constriction::stream::model::{DecoderModel, EncoderModel, EntropyModel};
+use constriction::stream::model::{EncoderModel, EntropyModel};
 use std::borrow::Borrow;
 use std::num::NonZeroU16;
 
-const PRECISION: usize = 12;
-const TOTAL: u32 = 1 << PRECISION;
+pub const PRECISION: usize = 12;
+pub const TOTAL: u32 = 1 << PRECISION;
 const MAGNITUDES: usize = SYMBOLS / 2;
 const RAREST: u8 = 49;
 
@@ -91,8 +91,8 @@ fn shares_by(weights: &[u64]) -> Option<Vec<Share>> {
 #[derive(Clone, Copy, Default)]
 #[repr(align(4))]
 pub struct Share {
-    start: u16,
-    size: u16,
+    pub start: u16,
+    pub size: u16,
 }
 
 impl Share {
@@ -111,64 +111,5 @@ impl EncoderModel<PRECISION> for Share {
     #[inline(always)]
     fn left_cumulative_and_probability(&self, _: impl Borrow<()>) -> Option<(u16, NonZeroU16)> {
         Some((self.start, NonZeroU16::new(self.size)?))
-    }
-}
-
-/// Finds the symbol that has a point of the coder's range. A reader may hold many thousands.
-pub struct Lookup {
-    shares: Box<[Share]>,
-    /// The symbol of every 2^`shift`th point.
-    landmarks: Box<[u8]>,
-    shift: u32,
-}
-
-impl Lookup {
-    /// Nothing if there are no symbols.
-    pub fn new(shares: Vec<Share>) -> Option<Self> {
-        shares.first()?;
-        let shift = if shares.len() == PAIRS { 2 } else { 4 };
-        let mut landmarks = Vec::with_capacity(TOTAL as usize >> shift);
-        for (symbol, share) in shares.iter().enumerate() {
-            landmarks
-                .resize(usize::from(share.start + share.size).div_ceil(1 << shift), symbol as u8);
-        }
-        Some(Self { shares: shares.into(), landmarks: landmarks.into(), shift })
-    }
-}
-
-impl EntropyModel<PRECISION> for Lookup {
-    type Symbol = u8;
-    type Probability = u16;
-}
-
-impl DecoderModel<PRECISION> for Lookup {
-    #[inline(always)]
-    fn quantile_function(&self, quantile: u16) -> (u8, u16, NonZeroU16) {
-        let mut symbol = self.landmarks[usize::from(quantile >> self.shift)];
-        loop {
-            let Share { start, size } = self.shares[usize::from(symbol)];
-            if quantile < start + size {
-                return (symbol, start, NonZeroU16::new(size).expect("it was found by its share"));
-            }
-            symbol += 1;
-        }
-    }
-}
-
-/// Up to [`PRECISION`] bits, all values of which are as likely.
-#[derive(Clone, Copy)]
-pub struct Bits(pub u32);
-
-impl EntropyModel<PRECISION> for Bits {
-    type Symbol = u16;
-    type Probability = u16;
-}
-
-impl DecoderModel<PRECISION> for Bits {
-    #[inline(always)]
-    fn quantile_function(&self, quantile: u16) -> (u16, u16, NonZeroU16) {
-        let value = quantile >> (PRECISION as u32 - self.0);
-        let Share { start, size } = Share::of_bits(value, self.0);
-        (value, start, NonZeroU16::new(size).expect("they are no more than the precision"))
     }
 }
