@@ -13,7 +13,7 @@ from meshes import drive, kinked, visible_cells
 from support import BUILD, command, run, show, write_config
 from test_reader import in_own_paraview
 from test_script import README, STEPS, load
-from test_view import pale_yellow, view
+from test_view import orange, view
 
 
 def alone(out, **sections):
@@ -267,8 +267,8 @@ reader.UpdatePipeline()
 
 
 def test_view_colours_by_the_first_field(finished, tmp_path):
-    screen = view(tmp_path, finished, lambda screen: pale_yellow(screen).sum() > 2000)
-    assert len(np.unique(screen[pale_yellow(screen)], axis=0)) > 5
+    screen = view(tmp_path, finished, lambda screen: orange(screen).sum() > 10_000)
+    assert len(np.unique(screen[orange(screen)], axis=0)) > 5
 
 
 def test_view_refuses_to_show_key_steps(finished):
