@@ -9,6 +9,8 @@ module keystep
   integer, parameter, public :: keystep_ok = 0, keystep_setup_error = 1, &
                                 keystep_bad_argument = 2, keystep_out_of_memory = 3
   integer, parameter, public :: keystep_cells = 0, keystep_points = 1
+  ! For a staggered field. Add two of them for edges, and all for corners.
+  integer, parameter, public :: keystep_x_faces = 16, keystep_y_faces = 32, keystep_z_faces = 64
   integer, parameter, public :: keystep_not_amr = -1
 
   integer(c_int), parameter :: type_int8 = 0, type_int16 = 2, type_int32 = 4, type_int64 = 6, &

@@ -3,6 +3,7 @@
 import json
 import re
 
+import keystep
 import numpy as np
 import pytest
 from meshes import in_paraview
@@ -42,6 +43,9 @@ def test_every_kind_of_piece_and_array(tmp_path, out, program):
     means["p[5]"] = pytest.approx([6], rel=1e-15, abs=0)
     assert found == {"cycle": [5e9], "time": [0.25]} | means
     assert saved_cycles(out) == [5_000_000_000]
+    assert keystep.open(out).probe("u", [(0.4, 0.5), (0.6, 0.5), (1.6, 0.5)]).tolist() == [
+        [1, 2, 4]
+    ]
 
 
 @both_languages

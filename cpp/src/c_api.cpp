@@ -11,6 +11,9 @@
 
 static_assert(KEYSTEP_INT8 == static_cast<int>(keystep::Type::Int8) &&
               KEYSTEP_FLOAT64 == static_cast<int>(keystep::Type::Float64) &&
+              KEYSTEP_POINTS == static_cast<int>(keystep::Association::Point) &&
+              KEYSTEP_X_FACES == static_cast<int>(keystep::Association::XFaces) &&
+              KEYSTEP_Z_FACES == static_cast<int>(keystep::Association::ZFaces) &&
               KEYSTEP_NOT_AMR == keystep::Patch::kNotAmr);
 
 struct keystep_adaptor {
@@ -227,12 +230,14 @@ int keystep_add_unstructured(keystep_adaptor* adaptor, const keystep_array* poin
 int keystep_add_field(keystep_adaptor* adaptor, const char* name, int association,
                       const keystep_array* values, int count) {
   return describe(adaptor, __func__, [&](keystep::Mesh& mesh) {
-    if (association != KEYSTEP_CELLS && association != KEYSTEP_POINTS) {
-      throw std::invalid_argument("association is neither KEYSTEP_CELLS nor KEYSTEP_POINTS");
+    const auto place = static_cast<keystep::Association>(association);
+    if (association != KEYSTEP_CELLS && association != KEYSTEP_POINTS &&
+        keystep::face_axes_of(place) == 0) {
+      throw std::invalid_argument(
+          "association is neither KEYSTEP_CELLS, KEYSTEP_POINTS nor some of KEYSTEP_X_FACES, "
+          "KEYSTEP_Y_FACES and KEYSTEP_Z_FACES");
     }
-    using keystep::Association;
-    mesh.add_field(required(name, "name"), to_components(*adaptor, values, count, "values"),
-                   association == KEYSTEP_CELLS ? Association::Cell : Association::Point);
+    mesh.add_field(required(name, "name"), to_components(*adaptor, values, count, "values"), place);
   });
 }
 

@@ -47,7 +47,14 @@ void Mesh::add_unstructured(const Components& points, const Cells& cells) {
 }
 
 void Mesh::add_field(std::string_view name, const Components& values, Association association) {
-  parts_->add_field(name, values, association);
+  Traits traits;
+  traits.face_axes = face_axes_of(association);
+  if (traits.face_axes != 0) {
+    association = Association::Cell;
+  } else if (association != Association::Cell && association != Association::Point) {
+    parts_->failure = "the field \"" + std::string(name) + "\" has an unknown association";
+  }
+  parts_->add_field(name, values, association, traits);
 }
 
 void Mesh::set_ghost_layers(int layers) {

@@ -32,6 +32,13 @@ void append_as_utf8(std::string& text, std::string_view added) {
   }
 }
 
+std::uint8_t face_axes_of(Association association) {
+  constexpr auto kAll = Association::XFaces | Association::YFaces | Association::ZFaces;
+  if ((association | kAll) != kAll) return 0;
+  return static_cast<std::uint8_t>(static_cast<int>(association) /
+                                   static_cast<int>(Association::XFaces));
+}
+
 bool is_ghost_array(std::string_view name) {
   return name == "vtkGhostType" || name == "ascent_ghosts";
 }
@@ -91,7 +98,7 @@ void Mesh::Parts::describe(std::vector<bridge::ArraySpec>& list, Role role,
   const bridge::Text component_names = add_text(traits.component_names);
   for (const Array& array : components) {
     list.push_back({role, &array != components.begin(), own_name, component_names,
-                    traits.attributes, traits.is_id, traits.strings_a_tuple,
+                    traits.attributes, traits.is_id, traits.strings_a_tuple, traits.face_axes,
                     static_cast<int>(array.type), static_cast<const std::uint8_t*>(array.data),
                     array.tuples, array.components, array.stride, array.row_pitch,
                     array.plane_pitch});
@@ -108,7 +115,9 @@ void Mesh::Parts::add_arrays(Role role, const Components& components, std::strin
 void Mesh::Parts::add_field(std::string_view name, const Components& values,
                             Association association, const Traits& traits) {
   const bool on_cells = association == Association::Cell;
-  if (on_cells && has_values(values) && has_piece() && is_particles(pieces.back())) {
+  if (traits.face_axes != 0 && is_ghost_array(name)) {
+    failure = "the ghost array \"" + std::string(name) + "\" cannot be staggered";
+  } else if (on_cells && has_values(values) && has_piece() && is_particles(pieces.back())) {
     const std::string own(name);
     leave_out(own, "the cell field \"" + own + "\" of points that have no cells");
   } else if (!is_ghost_array(name) || traits.strings_a_tuple > 0) {

@@ -40,6 +40,9 @@ struct Traits {
   std::string component_names{};
   // Zero for numbers. Otherwise the values are those of `Parts::keep_strings`.
   std::size_t strings_a_tuple = 0;
+  // For a staggered field, which counts as one on cells here: a bit for each axis along which it
+  // lies on the faces, from x on.
+  std::uint8_t face_axes = 0;
 };
 
 struct Mesh::Parts {
@@ -81,6 +84,9 @@ struct Mesh::Parts {
   std::deque<std::string> strings_;
   std::deque<std::vector<std::int64_t>> indices_;
 };
+
+// Those of `Traits`. Zero unless the association is made of kinds of faces, and of nothing else.
+std::uint8_t face_axes_of(Association association);
 
 // Whether a field of this name marks ghosts, and so is no data.
 bool is_ghost_array(std::string_view name);

@@ -119,7 +119,8 @@ class Unpacker {
     const Components values(components_.data(), components_.size());
     const Traits traits{static_cast<std::uint16_t>(row.attributes), row.is_id != 0,
                         std::string(text(row.component_names)),
-                        static_cast<std::size_t>(row.strings_a_tuple)};
+                        static_cast<std::size_t>(row.strings_a_tuple),
+                        static_cast<std::uint8_t>(row.face_axes)};
     if (parts_.pieces.empty()) {
       parts_.add_to_mesh(text(row.name), values, traits);
     } else if (row.role == Role::CellField) {

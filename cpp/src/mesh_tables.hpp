@@ -54,6 +54,7 @@ struct ArrayRow {
   std::int64_t is_id;
   TextNumber component_names;
   std::int64_t strings_a_tuple;
+  std::int64_t face_axes;
   // As in `Array`.
   std::int64_t type;
   const void* data;

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ._patch import Patch
-from ._tables import TYPES, UNKNOWN_LEVEL, Array, Kind, MeshError, Role, Tables
+from ._tables import NO_TRAITS, TYPES, UNKNOWN_LEVEL, Array, Kind, MeshError, Role, Tables, Traits
 
 _MOST_OF_AN_INT = 2**31 - 1
+_SHAPES = "along each axis an array needs a value for each cell, or one more for their faces"
 
 
 def describe(patches: Sequence[Any]) -> Tables:
@@ -29,24 +30,28 @@ def _add_patch(patch: Any, tables: Tables) -> None:
     if not isinstance(patch.fields, Mapping) or not patch.fields:
         raise MeshError("its fields must be a dict with at least one NumPy array")
     fields = {name: _components(name, values) for name, values in patch.fields.items()}
-    shape = _common_shape(fields)
+    shape = _shape_of_cells(fields, patch.cells)
+    traits = {name: _traits(name, components, shape) for name, components in fields.items()}
     origin = _along_axes("origin", patch.origin, len(shape), absent=0)
     spacing = _along_axes("spacing", patch.spacing, len(shape), absent=1)
     if min(spacing[: len(shape)]) <= 0:
         raise MeshError(f"its spacing must be above 0, but is {patch.spacing!r}")
     level = UNKNOWN_LEVEL if patch.level is None else _count("level", patch.level)
-    ghosts = _count("ghosts", patch.ghosts)
+    ghosts = _counts("ghosts", patch.ghosts, len(shape))
     if 0 in shape:
         return
-    if 2 * ghosts >= min(shape):
-        raise MeshError(f"{ghosts} layers of ghosts leave no cell of the shape {shape}")
 
-    cells = (*reversed(shape), 0, 0)[:3]
-    tables.add_piece(
-        Kind.UNIFORM, cells, origin=origin, spacing=spacing, level=level, ghost_layers=ghosts
-    )
+    cells = [*reversed(shape), 0, 0][:3]
+    for axis, layers in enumerate(ghosts):
+        if 2 * layers >= cells[axis]:
+            raise MeshError(f"{patch.ghosts} layers of ghosts leave no cell of the shape {shape}")
+        cells[axis] -= 2 * layers
+        origin[axis] += layers * spacing[axis]
+    inside = tuple(slice(layers, -layers or None) for layers in reversed(ghosts))
+    tables.add_piece(Kind.UNIFORM, cells, origin=origin, spacing=spacing, level=level)
     for name, components in fields.items():
-        tables.add_arrays(Role.CELL_FIELD, [_borrow(array, tables) for array in components], name)
+        arrays = [_borrow(array[inside], tables) for array in components]
+        tables.add_arrays(Role.CELL_FIELD, arrays, name, traits[name])
 
 
 def _components(name: Any, values: Any) -> Sequence[Any]:
@@ -72,7 +77,8 @@ def _components(name: Any, values: Any) -> Sequence[Any]:
     return components
 
 
-def _common_shape(fields: Mapping[str, Sequence[Any]]) -> tuple[int, ...]:
+def _shape_of_cells(fields: Mapping[str, Sequence[Any]], cells: Any) -> tuple[int, ...]:
+    """That of an array with a value for each cell."""
     first = next(iter(fields))
     shape: tuple[int, ...] = fields[first][0].shape
     if not 1 <= len(shape) <= 3:
@@ -80,14 +86,37 @@ def _common_shape(fields: Mapping[str, Sequence[Any]]) -> tuple[int, ...]:
             f'the field "{first}" has the shape {shape}, but needs 1 to 3 axes; a vector is a'
             " tuple of arrays"
         )
+    least = shape
     for name, components in fields.items():
-        for array in components:
-            if array.shape != shape:
-                raise MeshError(
-                    f'the field "{name}" has the shape {array.shape}, but "{first}" has {shape};'
-                    " each array needs a value for each cell, and a vector is a tuple of arrays"
-                )
-    return shape
+        own = components[0].shape
+        if own == shape:
+            continue
+        if len(own) != len(shape) or any(abs(a - b) > 1 for a, b in zip(own, shape, strict=True)):
+            raise MeshError(
+                f'the field "{name}" has the shape {own}, but "{first}" has {shape}; {_SHAPES},'
+                " and a vector is a tuple of arrays"
+            )
+        least = tuple(map(min, least, own))
+    return least if cells is None else tuple(reversed(_counts("cells", cells, len(shape))))
+
+
+def _traits(name: str, components: Sequence[Any], cells: tuple[int, ...]) -> Traits:
+    """They say where on the cells a field lies. `cells` is a shape."""
+    shape = components[0].shape
+    for array in components[1:]:
+        if array.shape != shape:
+            raise MeshError(
+                f'the components of "{name}" have the shapes {shape} and {array.shape}; give those'
+                " that lie in different places as fields of their own"
+            )
+    if shape == cells:
+        return NO_TRAITS
+    more = [values - count for values, count in zip(shape, cells, strict=True)]
+    if not set(more) <= {0, 1}:
+        raise MeshError(
+            f'the field "{name}" has the shape {shape}, but the cells have {cells}; {_SHAPES}'
+        )
+    return Traits(face_axes=sum(bit << axis for axis, bit in enumerate(reversed(more))))
 
 
 def _along_axes(name: str, given: Any, axes: int, absent: float) -> list[float]:
@@ -102,6 +131,20 @@ def _along_axes(name: str, given: Any, axes: int, absent: float) -> list[float]:
             f" but is {given!r}"
         )
     return [*map(float, numbers), absent, absent][:3]
+
+
+def _counts(name: str, given: Any, axes: int) -> list[int]:
+    """For the first `axes` of x, y and z."""
+    if isinstance(given, np.ndarray):
+        given = given.tolist()
+    if not isinstance(given, list | tuple):
+        return [_count(name, given)] * axes
+    if not axes <= len(given) <= 3:
+        raise MeshError(
+            f"its {name} must be a whole number, or one for each of {', '.join('xyz'[:axes])},"
+            f" but is {given!r}"
+        )
+    return [_count(name, number) for number in given[:axes]]
 
 
 def _count(name: str, given: Any) -> int:

@@ -63,12 +63,13 @@ class Traits(NamedTuple):
     is_id: bool = False
     component_names: str = ""
     strings_a_tuple: int = 0
+    face_axes: int = 0
 
 
 NO_TRAITS = Traits()
 
 _PIECE_ROW = struct.Struct("8q6d")
-_ARRAY_ROW = struct.Struct("8qPNqNNN")
+_ARRAY_ROW = struct.Struct("9qPNqNNN")
 _LEFT_OUT_ROW = struct.Struct("2q")
 _TABLES = struct.Struct("PNPNPNPNP")
 _NO_BYTES = ctypes.c_char * 0
@@ -116,7 +117,7 @@ class Tables:
         self, role: Role, components: Sequence[Array], name: str = "", traits: Traits = NO_TRAITS
     ) -> None:
         """One quantity: a single array, or one for each component."""
-        attributes, is_id, component_names, strings_a_tuple = traits
+        attributes, is_id, component_names, strings_a_tuple, face_axes = traits
         for component in components:
             self._arrays += _ARRAY_ROW.pack(
                 role,
@@ -126,6 +127,7 @@ class Tables:
                 is_id,
                 self._number(component_names),
                 strings_a_tuple,
+                face_axes,
                 *component,
             )
 

@@ -3,7 +3,7 @@
 use crate::config::FieldConfig;
 use crate::container::{Selection, Share, StoredMesh};
 use crate::dataset::{Payload, REFINED, UnitLabels};
-use crate::format::{Detail, SavedArray, SavedPiece, SavedStep, Wanted};
+use crate::format::{Detail, Labels, SavedArray, SavedPiece, SavedStep, Wanted};
 use crate::text::quoted;
 use crate::{ErrorKind, Result, all_formats};
 use keystep_core::mesh::TryGrow;
@@ -56,15 +56,13 @@ impl KeyStepMesh {
         let mut field_units = BTreeMap::new();
         let mut length_units = None;
         for array in pieces.iter().flat_map(|(_, own)| &own.arrays).chain(&field_data) {
-            match &array.labels.units {
-                Some(units) if !array.role.is_data() => length_units = Some(units.clone()),
-                Some(units) if !field_units.contains_key(&array.name) => {
-                    field_units.insert(
-                        array.name.clone(),
-                        FieldConfig { units: Some(units.clone()), fill: None },
-                    );
-                }
-                _ => {}
+            let Labels { units, fill, .. } = &array.labels;
+            if !array.role.is_data() {
+                length_units = units.clone().or(length_units);
+            } else if (units.is_some() || fill.is_some()) && !field_units.contains_key(&array.name)
+            {
+                let config = FieldConfig { units: units.clone(), fill: *fill };
+                field_units.insert(array.name.clone(), config);
             }
         }
         Ok(Self { saved, pieces, field_data, share, field_units, length_units })
@@ -188,7 +186,7 @@ fn cut(saved: &mut SavedPiece, region: &Bounds) -> Result<()> {
     saved.piece = whole.cut_to(cells);
     for array in saved.arrays.iter_mut().filter(|array| !array.bytes.is_empty()) {
         let Some(shape) = whole.shape_of(array.role) else { continue };
-        let part = if array.role.is_on_cells() { cells } else { whole.points_of(cells) };
+        let part = whole.values_of(array.role, cells);
         let traits = array.labels.traits();
         let mut bytes = Vec::new();
         {

@@ -10,6 +10,7 @@ from support import BUILD, run
 
 TYPES = ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f4", "f8"]
 CELLS, POINTS = 0, 1
+X_FACES, Y_FACES = 16, 32
 NOT_AMR = -1
 SETUP_ERROR = 1
 
@@ -30,6 +31,8 @@ def field(name, values, association=CELLS):
 
 
 def plain(argument, memories):
+    if isinstance(argument, list):
+        return [layout for array in argument for layout in plain(array, memories)]
     if not isinstance(argument, np.ndarray):
         return argument
     whole = argument if argument.base is None else argument.base

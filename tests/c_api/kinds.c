@@ -18,6 +18,10 @@ int main(int argc, char** argv) {
                     KEYSTEP_NOT_AMR);
   keystep_set_ghost_layers(adaptor, 1);
   keystep_add_field(adaptor, "p", KEYSTEP_CELLS, &ARRAY(FLOAT64, padded, 15, .row_pitch = 5), 1);
+  /* The patch lacks z, so these edges are its faces across x. */
+  const double on_faces[3][5] = {{9, 9, 9, 9, 9}, {9, 1, 2, 4, 9}, {9, 9, 9, 9, 9}};
+  keystep_add_field(adaptor, "u", KEYSTEP_X_FACES | KEYSTEP_Z_FACES, &ARRAY(FLOAT64, on_faces, 15),
+                    1);
 
   /* A flagged ghost, and a field that is every other value. */
   const float x[] = {2, 3, 4, 5}, y[] = {0, 1};

@@ -5,6 +5,7 @@ program kinds
   implicit none
 
   real(real64), target :: padded(5, 3, 2) = 9
+  real(real64), target :: on_faces(5, 3) = 9
   real(real32), target :: x(4) = [2, 3, 4, 5], y(2) = [0, 1]
   integer(int16), target :: strided(2, 3) = 9
   integer(int8), target :: flags(3) = int([0, 0, 1], int8), quads(2) = 9
@@ -34,6 +35,8 @@ program kinds
   call adaptor%add_patch([-1d0, -1d0], [1d0, 1d0], [4, 3], keystep_not_amr)
   call adaptor%set_ghost_layers(1)
   call adaptor%add_field("p   ", array)
+  on_faces(2:4, 2) = [1, 2, 4]
+  call adaptor%add_field("u", keystep_borrow(on_faces), keystep_x_faces + keystep_z_faces)
 
   strided(1, :2) = int([3, 4], int16)
   array = keystep_borrow(strided, components=2)

@@ -3,7 +3,7 @@
 use super::ffi::{self, ArraySpec, PieceSpec, StepSpec, Text};
 use super::host_memory::HostMemory;
 use keystep_core::mesh::{
-    Array, ArrayLayout, Geometry, Level, Mesh, Piece, Role, Scalar, Span, Traits,
+    Array, ArrayLayout, Geometry, Level, Mesh, Piece, Role, Scalar, Span, Staggering, Traits,
 };
 use keystep_store::config::Config;
 use keystep_store::{ErrorKind, Result};
@@ -114,18 +114,24 @@ impl<'a> Borrower<'a, '_> {
             if role.is_on_cells() && piece.is_some_and(Piece::is_particles) {
                 continue;
             }
-            let is_on_mesh = matches!(role, Role::Cell | Role::Point);
-            if is_on_mesh && !traits.shapes_cells() && !self.config.uses_field(name) {
+            if role.is_data_on_mesh() && !traits.shapes_cells() && !self.config.uses_field(name) {
                 self.mesh.add_field(name, Role::Unread);
                 continue;
             }
+            let role = match piece.zip(Staggering::from_bits(field[0].face_axes)) {
+                Some((piece, staggering)) => {
+                    self.staggered_role(name, staggering, piece, arrays)
+                        .map_err(|why| format!("the staggered field {name:?} {why}"))?
+                }
+                None => role,
+            };
             self.mesh.add_field_with(name, role, traits);
             let shape = piece.and_then(|piece| piece.shape_of(role));
             self.add_arrays(field, role, shape).map_err(|why| match role {
-                Role::Cell | Role::Point if !self.config.has_key_steps() => format!(
+                _ if role.is_data_on_mesh() && !self.config.has_key_steps() => format!(
                     "the field {name:?} {why}; mend it, or list only the others in \"history\".\"fields\""
                 ),
-                Role::Cell | Role::Point => format!(
+                _ if role.is_data_on_mesh() => format!(
                     "the field {name:?} {why}; mend it, or leave it out of the responses and of \"save\".\"fields\""
                 ),
                 _ if name.is_empty() => format!("its {role:?} array {why}"),
@@ -133,6 +139,25 @@ impl<'a> Borrower<'a, '_> {
             })?;
         }
         Ok(())
+    }
+
+    /// `arrays` are all of the piece's.
+    fn staggered_role(
+        &self,
+        name: &str,
+        staggering: Staggering,
+        piece: &Piece,
+        arrays: &[ArraySpec],
+    ) -> Refusal<Role> {
+        if !piece.has_straight_axes() {
+            return Err("needs a patch or a rectilinear grid".into());
+        }
+        // A saved step has it under its name among the cell or the point arrays.
+        let is_named_so = |one: &&ArraySpec| !one.continues_field && self.text(one.name) == name;
+        if arrays.iter().filter(is_named_so).count() > 1 {
+            return Err("has the name of another field of its piece".into());
+        }
+        Ok(staggering.within(piece).map_or(Role::Cell, Role::Staggered))
     }
 
     fn add_arrays(

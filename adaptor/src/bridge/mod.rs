@@ -76,6 +76,8 @@ pub mod ffi {
         attributes: u16,
         is_id: bool,
         strings_a_tuple: usize,
+        /// Zero, or the bits of a `keystep_core::mesh::Staggering` for a field with the role `Cell`.
+        face_axes: u8,
         /// As `keystep::Type`.
         scalar: i32,
         data: *const u8,

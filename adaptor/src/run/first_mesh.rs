@@ -5,7 +5,7 @@ use super::regrid::exchange_outlines;
 use super::{Ranks, StepInput};
 use crate::faults::Inbox;
 use crate::timing::Stopwatch;
-use keystep_core::mesh::{Layout, Mesh, Role};
+use keystep_core::mesh::{Layout, Mesh};
 use keystep_store::config::{Config, ResponseConfig};
 use keystep_store::panics::guard;
 use keystep_store::text::quoted;
@@ -128,8 +128,7 @@ fn own_fields(mesh: &Mesh<'_>, layout: &Layout) -> Fields {
     let mut fields = Fields::default();
     let of_pieces = layout.own.iter().flat_map(|own| mesh.piece(own.index).fields());
     for field in of_pieces.filter(|field| field.role.is_data()) {
-        let can_be_followed =
-            matches!(field.role, Role::Cell | Role::Point) && !field.traits.is_text();
+        let can_be_followed = field.role.is_data_on_mesh() && !field.traits.is_text();
         fields.note(field.name, if can_be_followed { field.component_count() } else { 0 });
     }
     fields

@@ -3,8 +3,8 @@
 use super::fill::Fill;
 use crate::isa::{Isa, LANES};
 use crate::mesh::{
-    Array, Bounds, CellBox, Field, Layout, MeshError, PieceView, PointFlags, Scalar, Topology,
-    TryGrow,
+    Array, Bounds, CellBox, Field, Layout, MeshError, PieceView, PointFlags, Role, Scalar,
+    Topology, TryGrow,
 };
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -54,8 +54,9 @@ pub struct Sieve {
 /// Measures the fields of one layout.
 #[derive(Default)]
 pub struct RangeMeter {
-    /// For each own piece that has points which do not count, which those are, with x fastest.
-    point_masks: HashMap<usize, Vec<bool>>,
+    /// For each own piece that has points or faces which do not count, which those are, with x
+    /// fastest.
+    point_masks: HashMap<(usize, Role), Vec<bool>>,
 }
 
 impl RangeMeter {
@@ -78,20 +79,42 @@ impl RangeMeter {
         if field.role.is_on_cells() {
             leaves.for_each(|cells| ends.add_box(field, cells, |start| own.mask_from(start)));
         } else if has_all_cells && PointFlags::of(piece).is_none() {
-            leaves.for_each(|cells| ends.add_box(field, piece.points_of(cells), |_| &[]));
+            leaves
+                .for_each(|cells| ends.add_box(field, piece.values_of(field.role, cells), |_| &[]));
         } else {
-            let mask = match self.point_masks.entry(nth) {
+            let role = field.role.staggering().map_or(Role::Point, Role::Staggered);
+            let points = piece.values_of(role, CellBox::whole(piece.cell_shape()));
+            let mask = match self.point_masks.entry((nth, role)) {
                 Entry::Occupied(known) => known.into_mut(),
                 Entry::Vacant(unknown) => {
                     let cells = leaves.flat_map(CellBox::cells).filter(|&cell| !own.excludes(cell));
-                    unknown.insert(point_mask(piece, cells)?)
+                    unknown.insert(match role {
+                        Role::Point => point_mask(piece, cells)?,
+                        _ => face_mask(piece, role, cells)?,
+                    })
                 }
             };
-            let points = CellBox::whole(piece.point_shape());
             ends.add_box(field, points, |start| &mask[points.place_of(start)..]);
         }
         Ok(ends.range())
     }
+}
+
+/// Excludes the values of a staggered field that none of these cells has.
+fn face_mask(
+    piece: PieceView<'_>,
+    role: Role,
+    cells: impl Iterator<Item = [usize; 3]>,
+) -> Result<Vec<bool>, MeshError> {
+    let all = piece.values_of(role, CellBox::whole(piece.cell_shape()));
+    let mut mask = Vec::new();
+    mask.try_resize(all.count(), true)?;
+    for low in cells {
+        for at in piece.values_of(role, CellBox { low, high: low.map(|i| i + 1) }).cells() {
+            mask[all.place_of(at)] = false;
+        }
+    }
+    Ok(mask)
 }
 
 /// Excludes the flagged points, and those that none of these cells uses: they may hold anything.

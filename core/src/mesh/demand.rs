@@ -15,8 +15,8 @@ impl Demand {
         self.answer(piece) != 0
     }
 
-    /// Zero unless the piece has the fields. It also tells which of them are on points.
-    pub(super) fn answer(&self, piece: PieceView<'_>) -> u8 {
+    /// Zero unless the piece has the fields. It also tells where on the cells each lies.
+    pub(super) fn answer(&self, piece: PieceView<'_>) -> u64 {
         match self {
             Self::Saved(name) => {
                 piece.fields().any(|field| field.role.is_data() && field.name == name).into()
@@ -28,8 +28,12 @@ impl Demand {
                     if field.component_count() < *components {
                         return 0;
                     }
-                    let is_on_points = field.role == Role::Point;
-                    answer = 2 * answer + u8::from(is_on_points);
+                    let place = match field.role {
+                        Role::Staggered(staggering) => staggering.bits(),
+                        Role::Point => 8,
+                        _ => 0,
+                    };
+                    answer = 16 * answer + u64::from(place);
                 }
                 answer
             }

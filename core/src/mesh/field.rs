@@ -1,11 +1,14 @@
 //! What the arrays of a piece hold.
 
-use super::Array;
+use super::{Array, Staggering};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Role {
     Cell,
     Point,
+    /// On faces, edges or corners. A probe takes its nearest value, where it takes the mean over a
+    /// cell of a `Point` field.
+    Staggered(Staggering),
     /// Of a piece or of the mesh as a whole: VTK's field data.
     Whole,
     /// A field that is neither followed nor saved. It has a name, and no arrays.
@@ -32,7 +35,21 @@ pub enum Role {
 impl Role {
     /// A field of the simulation, as against a part of the mesh.
     pub fn is_data(self) -> bool {
-        matches!(self, Self::Cell | Self::Point | Self::Whole | Self::Unread)
+        self.is_data_on_mesh() || matches!(self, Self::Whole | Self::Unread)
+    }
+
+    /// A field of the simulation that has values all over its piece.
+    pub fn is_data_on_mesh(self) -> bool {
+        matches!(self, Self::Cell | Self::Point | Self::Staggered(_))
+    }
+
+    pub fn staggering(self) -> Option<Staggering> {
+        if let Self::Staggered(staggering) = self { Some(staggering) } else { None }
+    }
+
+    /// Whether an array that is all over a grid lies on the faces along this axis.
+    pub fn is_on_faces(self, axis: usize) -> bool {
+        self.staggering().map_or(!self.is_on_cells(), |staggering| staggering.has(axis))
     }
 
     pub fn is_on_cells(self) -> bool {

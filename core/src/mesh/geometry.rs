@@ -135,11 +135,27 @@ impl Piece {
         CellBox { high, ..cells }
     }
 
+    /// What a box of cells has of an array that is all over the piece.
+    pub fn values_of(&self, role: Role, cells: CellBox) -> CellBox {
+        match role {
+            Role::Staggered(_) => {
+                let on_faces = self.face_axes(role);
+                let high = std::array::from_fn(|a| cells.high[a] + usize::from(on_faces[a]));
+                CellBox { high, ..cells }
+            }
+            _ if role.is_on_cells() => cells,
+            _ => self.points_of(cells),
+        }
+    }
+
     /// The shape that an array must have. Nothing where it may have any length.
     pub fn shape_of(&self, role: Role) -> Option<[usize; 3]> {
         match role {
             Role::Point | Role::Points | Role::PointFlags | Role::PointMarks => {
                 Some(self.point_shape())
+            }
+            Role::Staggered(_) => {
+                Some(self.values_of(role, CellBox::whole(self.cell_shape())).size())
             }
             Role::Faces(axis) => Some([self.cells[axis] + 1, 1, 1]),
             Role::Offsets if self.kind() == Kind::Unstructured => Some([self.cells[0] + 1, 1, 1]),

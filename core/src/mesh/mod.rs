@@ -6,8 +6,8 @@
 //! fields. When the mesh changes, its [`Fingerprint`] and its `arrangement` tell what still holds.
 //!
 //! `geometry` lists the kinds of piece. Past it they are only two: grids with straight axes, and
-//! pieces whose [`Cells`] are read one by one. `cell/types.rs` lists the types of cell. Whatever
-//! grows with the mesh does so through `memory`.
+//! pieces whose [`Cells`] are read one by one. `cell/types.rs` lists the types of cell. Only the
+//! grids can have fields with a [`Staggering`]. Whatever grows with the mesh does so through `memory`.
 
 mod arrangement;
 mod array;
@@ -29,6 +29,7 @@ mod region;
 mod rounding;
 mod search_tree;
 mod span;
+mod staggering;
 mod vanishing;
 
 pub(crate) use arrangement::Arrangement;
@@ -53,6 +54,7 @@ pub use piece::{Mesh, PieceView};
 pub use rounding::{SAME_FACE, face_slack};
 pub(crate) use search_tree::SearchTree;
 pub use span::Span;
+pub use staggering::Staggering;
 pub use vanishing::{FieldWatch, Presence};
 
 /// Why a mesh cannot be read.

@@ -142,11 +142,16 @@ impl<'m> PieceView<'m> {
         self.fields.iter().map(move |entry| entry.over(arrays))
     }
 
-    /// The numbers of that name on the cells, or else on the points.
+    /// The fields on its cells, on its points, and between them.
+    pub fn fields_on_mesh(&self) -> impl Iterator<Item = Field<'m>> + Clone + use<'m> {
+        self.fields().filter(|field| field.role.is_data_on_mesh())
+    }
+
+    /// The numbers of that name on the cells, or else anywhere on the piece.
     pub fn data(&self, name: &str) -> Option<Field<'m>> {
-        let find =
-            |role| self.parts(role).find(|field| field.name == name && !field.traits.is_text());
-        find(Role::Cell).or_else(|| find(Role::Point))
+        let mut named =
+            self.fields_on_mesh().filter(|field| field.name == name && !field.traits.is_text());
+        named.clone().find(|field| field.role == Role::Cell).or_else(|| named.next())
     }
 
     pub fn parts(&self, role: Role) -> impl Iterator<Item = Field<'m>> + Clone + use<'m> {
@@ -168,7 +173,7 @@ impl<'m> PieceView<'m> {
         if self.level() != Level::Unknown {
             return 0;
         }
-        let names = self.parts(Role::Cell).chain(self.parts(Role::Point)).map(|field| field.name);
+        let names = self.fields_on_mesh().map(|field| field.name);
         names.map(|name| XxHash3_64::oneshot(name.as_bytes())).fold(0, u64::wrapping_add)
     }
 }

@@ -16,6 +16,7 @@ pub(super) struct Segment {
     pub block: usize,
     pub weight: f64,
     /// Where in each cell its centre of weight lies, from 0 at the low face to 1 at the high one.
+    /// Only a probe of a staggered field has just 0 or 1, and takes that face alone.
     pub lean: f64,
 }
 

@@ -124,7 +124,8 @@ impl BoxReducer {
     }
 
     /// The sum of the cells' means is a sum over their points, in which those on the tile's faces
-    /// count for less. So the points fall into at most 27 boxes, each of one weight.
+    /// count for less. So the points fall into at most 27 boxes, each of one weight. A staggered
+    /// field is such along the axes where it lies on faces.
     fn average_points(
         &mut self,
         tile: &Tile<'_>,
@@ -132,8 +133,8 @@ impl BoxReducer {
         sink: &mut impl Sink,
     ) -> Result<bool, OutOfMemory> {
         let CellBox { low, high } = tile.cells;
-        let end = source.piece.points_of(tile.cells).high[0];
-        let [has_x, has_y, has_z] = source.piece.cells.map(|count| count > 0);
+        let end = source.values_of(tile.cells).high[0];
+        let [has_x, has_y, has_z] = source.face_axes();
         self.sums.clear();
         self.sums.try_resize(tile.shares().count(), 0.0)?;
         for (ks, along_z) in weigh_points(low[2]..high[2], tile.along_z.lean, has_z) {
@@ -293,10 +294,10 @@ fn add_whole_share(tile: &Tile<'_>, share: &BlockOverlap, sum: f64, sink: &mut i
 fn weigh_points(
     cells: Range<usize>,
     lean: f64,
-    has_axis: bool,
+    is_on_faces: bool,
 ) -> impl Iterator<Item = (Range<usize>, f64)> {
     let Range { start, end } = cells;
-    let groups = if has_axis {
+    let groups = if is_on_faces {
         [(start..start + 1, 1.0 - lean), (start + 1..end, 1.0), (end..end + 1, lean)]
     } else {
         [(cells, 1.0), (0..0, 0.0), (0..0, 0.0)]

@@ -15,7 +15,7 @@ pub struct Locator {
     dimension: usize,
 }
 
-/// One tuple of a field: a cell or a point of a piece.
+/// One tuple of a field: a cell, a point or a face of a piece.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Place {
     /// In the mesh.
@@ -108,12 +108,15 @@ impl Locator {
         let faces = from_fn(|axis| Faces::of(piece, axis));
         let other_leaves = layout.other_leaves_for(nth, 0)?;
         for leaf in other_leaves.as_deref().unwrap_or(layout.leaves(nth)) {
-            self.probes.for_each_in_leaf(&faces, leaf, |point, at| {
+            self.probes.for_each_in_leaf(&faces, leaf, |point, at, nearest_corner| {
                 if own.excludes(at) {
                     return Ok(());
                 }
-                let cell = CellBox { low: at, high: at.map(|i| i + 1) };
-                let tuples = if role == Role::Cell { cell } else { piece.points_of(cell) };
+                if let Role::Staggered(staggering) = role {
+                    let at = from_fn(|a| if staggering.has(a) { nearest_corner[a] } else { at[a] });
+                    return found.add(point, own.index, [(at, 1.0)].into_iter());
+                }
+                let tuples = piece.values_of(role, CellBox { low: at, high: at.map(|i| i + 1) });
                 let share = 1.0 / tuples.count() as f64;
                 found.add(point, own.index, tuples.cells().map(|at| (at, share)))
             })?;

@@ -3,7 +3,7 @@
 use super::axis::{Faces, Segment};
 use super::plan::{Planning, Target, TargetSites, bricks_of};
 use super::probes::Probes;
-use crate::mesh::{Bounds, CellBox, Digest, Kind, OutOfMemory, TryGrow, Weighting};
+use crate::mesh::{Bounds, CellBox, Digest, Kind, OutOfMemory, PieceView, TryGrow, Weighting};
 use std::array::from_fn;
 use std::ops::Range;
 
@@ -56,6 +56,7 @@ struct Lengths {
 struct Grid<'m> {
     /// Among the layout's own pieces.
     nth: usize,
+    piece: PieceView<'m>,
     faces: [Faces<'m>; 3],
 }
 
@@ -162,7 +163,7 @@ impl BoxPlan {
                 let TargetSites::Points(probes) = &target.sites else { continue };
                 let other_leaves = planning.layout.other_leaves_for(grid.nth, target.index)?;
                 for leaf in other_leaves.as_deref().unwrap_or(planning.layout.leaves(grid.nth)) {
-                    self.add_probes_in(&grid, leaf, probes, target.index)?;
+                    self.add_probes_in(&grid, leaf, probes, target)?;
                 }
             }
         }
@@ -175,12 +176,21 @@ impl BoxPlan {
         grid: &Grid<'_>,
         leaf: &Bounds,
         probes: &Probes,
-        response: usize,
+        target: &Target<'_>,
     ) -> Result<(), OutOfMemory> {
-        probes.for_each_in_leaf(&grid.faces, leaf, |number, low| {
+        let response = target.index;
+        probes.for_each_in_leaf(&grid.faces, leaf, |number, low, nearest_corner| {
+            let field = grid.piece.data(&target.response.quantity.field);
+            let staggering = field.and_then(|field| field.role.staggering());
             let series = [number, 0, 0];
             let first = self.segments.len();
-            self.segments.try_extend((0..3).map(|a| Segment::cell(low[a], series[a], 1.0)))?;
+            for axis in 0..3 {
+                let mut segment = Segment::cell(low[axis], series[axis], 1.0);
+                if staggering.is_some_and(|staggering| staggering.has(axis)) {
+                    segment.lean = (nearest_corner[axis] - low[axis]) as f64;
+                }
+                self.segments.try_push(segment)?;
+            }
             let cuts = self.cuts.len()..self.cuts.len() + 1;
             self.cuts
                 .try_push(Cut { response, segments: from_fn(|a| first + a..first + a + 1) })?;
@@ -194,7 +204,7 @@ fn grids(planning: Planning<'_>) -> impl Iterator<Item = Grid<'_>> {
     planning.layout.own.iter().enumerate().filter_map(move |(nth, own)| {
         let piece = planning.mesh.piece(own.index);
         let faces = || from_fn(|axis| Faces::of(piece, axis));
-        piece.has_straight_axes().then(|| Grid { nth, faces: faces() })
+        piece.has_straight_axes().then(|| Grid { nth, piece, faces: faces() })
     })
 }
 

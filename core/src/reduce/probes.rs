@@ -58,12 +58,13 @@ impl Probes {
         })
     }
 
-    /// Hands over the number and the cell of each point in a `leaf` of a grid with straight axes.
+    /// Hands over the number and the cell of each point in a `leaf` of a grid with straight axes,
+    /// and the corner of that cell which is nearest to it.
     pub fn for_each_in_leaf<E>(
         &self,
         faces: &[Faces<'_>; 3],
         leaf: &Bounds,
-        mut take: impl FnMut(usize, [usize; 3]) -> Result<(), E>,
+        mut take: impl FnMut(usize, [usize; 3], [usize; 3]) -> Result<(), E>,
     ) -> Result<(), E> {
         let cells = CellBox::touched_by(leaf);
         let corner = |at: [f64; 3]| from_fn(|axis| faces[axis].position(at[axis]));
@@ -71,8 +72,10 @@ impl Probes {
         // Not by its length: rounding leaves slivers between patches, which hold no point.
         let is_flat = faces.each_ref().map(|axis| matches!(axis, Faces::Flat(_)));
         self.for_each_within(&bounds, is_flat, |number, point| {
-            let cell = |a: usize| faces[a].in_cells(point[a]) as usize;
-            take(number, from_fn(|a| cell(a).clamp(cells.low[a], cells.high[a] - 1)))
+            let exact: [f64; 3] = from_fn(|a| faces[a].in_cells(point[a]));
+            let cell = from_fn(|a| (exact[a] as usize).clamp(cells.low[a], cells.high[a] - 1));
+            let nearest = from_fn(|a| cell[a] + usize::from(exact[a] - cell[a] as f64 >= 0.5));
+            take(number, cell, nearest)
         })
     }
 

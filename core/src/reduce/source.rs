@@ -1,4 +1,4 @@
-//! Reads a quantity from the cells or the points of one piece.
+//! Reads a quantity from one piece, wherever on the cells it lies.
 //!
 //! What is not an ordinary number is marked. NaN stands for a value that was not finite, and the
 //! two infinities for cells that do not count.
@@ -8,7 +8,7 @@ use super::rows::Rows;
 use super::sums::{Note, Part, Sink};
 use super::{Quantity, Response, Transform};
 use crate::isa::Isa;
-use crate::mesh::{Array, Field, PieceView, Role, Scalar};
+use crate::mesh::{Array, CellBox, Field, PieceView, Role, Scalar};
 
 /// A value that has no logarithm, which the user is told of.
 const LEFT_OUT: f64 = f64::NEG_INFINITY;
@@ -16,7 +16,7 @@ const LEFT_OUT: f64 = f64::NEG_INFINITY;
 pub(super) const SKIPPED: f64 = f64::INFINITY;
 
 pub(super) struct Source<'m> {
-    pub piece: PieceView<'m>,
+    piece: PieceView<'m>,
     field: Field<'m>,
     /// Nothing for the magnitude of a vector.
     component: Option<Array<'m>>,
@@ -98,6 +98,16 @@ impl<'m> Source<'m> {
 
     pub fn is_on_cells(&self) -> bool {
         self.field.role == Role::Cell
+    }
+
+    /// For each axis, whether the values lie on the faces along it.
+    pub fn face_axes(&self) -> [bool; 3] {
+        self.piece.face_axes(self.field.role)
+    }
+
+    /// The values that these cells have.
+    pub fn values_of(&self, cells: CellBox) -> CellBox {
+        self.piece.values_of(self.field.role, cells)
     }
 
     fn is_single_precision(&self) -> bool {

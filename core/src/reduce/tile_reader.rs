@@ -22,7 +22,7 @@ impl TileReader {
         if source.is_on_cells() {
             return Ok(());
         }
-        let points = source.piece.points_of(tile.cells);
+        let points = source.values_of(tile.cells);
         self.points.try_resize(self.points.len().max(points.count()), 0.0)?;
         for (start, row) in points.rows().zip(self.points.chunks_mut(points.size()[0])) {
             source.load(Places::Row(start), row);
@@ -67,23 +67,38 @@ impl TileReader {
     #[inline(always)]
     fn interpolate_row(&mut self, tile: &Tile<'_>, start: [usize; 3], source: &Source<'_>) {
         let Self { parts, line, points } = self;
-        let loaded = source.piece.points_of(tile.cells);
+        let loaded = source.values_of(tile.cells);
         let [nx, ny, _] = loaded.size();
-        let [to_x, to_y, to_z] = source.piece.cells.map(|count| usize::from(count > 0));
+        let on_faces = source.face_axes();
+        let ([south, north], y) = between(on_faces[1], tile.along_y.lean);
+        let ([bottom, top], z) = between(on_faces[2], tile.along_z.lean);
         let row = |j: usize, k: usize| &points[loaded.place_of(start) + nx * (j + ny * k)..][..nx];
-        let near = row(0, 0).iter().zip(row(to_y, 0));
-        let far = row(0, to_z).iter().zip(row(to_y, to_z));
-        let y = tile.along_y.lean;
-        let z = tile.along_z.lean;
+        let near = row(south, bottom).iter().zip(row(north, bottom));
+        let far = row(south, top).iter().zip(row(north, top));
         line.resize(nx, 0.0);
         for (value, ((&a, &b), (&c, &d))) in line.iter_mut().zip(near.zip(far)) {
             *value = mix(mix(a, b, y), mix(c, d, y), z);
         }
         for share in tile.shares() {
-            let ends = line[share.columns.start..].iter().zip(&line[share.columns.start + to_x..]);
+            let ([west, east], x) = between(on_faces[0], share.lean);
+            let first = share.columns.start;
+            let ends = line[first + west..].iter().zip(&line[first + east..]);
             for (part, (&low, &high)) in parts[share.parts].iter_mut().zip(ends) {
-                *part = mix(low, high, share.lean);
+                *part = mix(low, high, x);
             }
         }
+    }
+}
+
+/// Along one axis: the two values that a part lies between, counted from its cell's first, and the
+/// second one's share. Where one value alone counts it is both, so that no mark of the other gets in.
+#[inline(always)]
+fn between(is_on_faces: bool, lean: f64) -> ([usize; 2], f64) {
+    if !is_on_faces || lean == 0.0 {
+        ([0, 0], 0.5)
+    } else if lean == 1.0 {
+        ([1, 1], 0.5)
+    } else {
+        ([0, 1], lean)
     }
 }

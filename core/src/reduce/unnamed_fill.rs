@@ -133,7 +133,7 @@ impl Values<'_> {
             let read = field.components().skip(component.unwrap_or(0));
             for array in read.take(if component.is_some() { 1 } else { usize::MAX }) {
                 for cells in self.layout.leaves(nth).iter().map(CellBox::touched_by) {
-                    let part = if is_on_cells { cells } else { piece.points_of(cells) };
+                    let part = if is_on_cells { cells } else { piece.values_of(field.role, cells) };
                     for start in part.rows() {
                         let mask = if is_on_cells { own.mask_from(start) } else { &[] };
                         take(&array, start, part.size()[0], mask);

@@ -33,6 +33,10 @@ enum {
 
 enum { KEYSTEP_CELLS, KEYSTEP_POINTS };
 
+/* A staggered field lies on the faces along some axes, and there has one more value than there are
+ * cells. Join two of these with `|` for edges, and all for corners. */
+enum { KEYSTEP_X_FACES = 16, KEYSTEP_Y_FACES = 32, KEYSTEP_Z_FACES = 64 };
+
 enum { KEYSTEP_NOT_AMR = -1 };
 
 /* Borrowed tuples, with x varying fastest. They must stay valid until keystep_step returns.
@@ -79,7 +83,8 @@ KEYSTEP_EXPORT int keystep_add_unstructured(keystep_adaptor* adaptor, const keys
                                             int count, const keystep_array* connectivity,
                                             const keystep_array* offsets,
                                             const keystep_array* types);
-/* `association` is KEYSTEP_CELLS or KEYSTEP_POINTS. */
+/* `association` is KEYSTEP_CELLS or KEYSTEP_POINTS. On a patch or a rectilinear grid it may also be
+ * some of KEYSTEP_X_FACES and its like, of which an axis that the piece lacks does not count. */
 KEYSTEP_EXPORT int keystep_add_field(keystep_adaptor* adaptor, const char* name, int association,
                                      const keystep_array* values, int count);
 /* The same number of ghost layers on both sides of each axis that the piece has. */

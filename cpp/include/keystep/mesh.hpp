@@ -25,7 +25,14 @@ enum class Type : int {
   Float64
 };
 
-enum class Association : int { Cell, Point };
+// A staggered field lies on the faces along some axes, and there has one more value than there are
+// cells. Join two kinds of faces with `|` for edges, and all for corners. It needs a patch or a
+// rectilinear grid, and an axis which that lacks does not count.
+enum class Association : int { Cell, Point, XFaces = 16, YFaces = 32, ZFaces = 64 };
+
+constexpr Association operator|(Association one, Association other) {
+  return static_cast<Association>(static_cast<int>(one) | static_cast<int>(other));
+}
 
 template <typename T>
 constexpr Type type_of() {

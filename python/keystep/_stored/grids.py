@@ -8,7 +8,7 @@ from .library import Json
 
 
 class Grid(NamedTuple):
-    """Where the values on cells, or those on points, lie."""
+    """Where the values of a variable lie."""
 
     # These two are by axis, from z to x.
     dimensions: dict[int, str]
@@ -17,16 +17,22 @@ class Grid(NamedTuple):
     coordinates: dict[str, tuple[tuple[str, ...], Any]]
 
 
-def grid_of(space: Json, coordinates: list[Any], is_on_points: bool) -> Grid:
+def face_axes_of(variable: Json) -> int:
+    """A bit for each axis along which it lies on the faces, from x on."""
+    return 0b111 if variable["is_on_points"] else int(variable["staggering"])
+
+
+def grid_of(space: Json, coordinates: list[Any], face_axes: int) -> Grid:
     """`coordinates` are those that the survey of a still mesh gives."""
     if space["kind"] == "lattice":
         origin = [0.0] * 3 if space["is_moving"] else space["origin"]
         axes = zip(origin, space["spacing"], space["cells"], strict=True)
         faces = [low + spacing * np.arange(cells + 1) for low, spacing, cells in axes]
-        return _between_faces(faces, is_on_points)
+        return _between_faces(faces, face_axes)
     if space["form"] == "axes":
-        return _between_faces(coordinates, is_on_points)
+        return _between_faces(coordinates, face_axes)
 
+    is_on_points = face_axes != 0
     counts = space["points" if is_on_points else "cells"]
     sizes = {axis: counts[axis] for axis in (2, 1, 0) if counts[axis]}
     if space["form"] == "list":
@@ -42,13 +48,14 @@ def grid_of(space: Json, coordinates: list[Any], is_on_points: bool) -> Grid:
     return Grid(dimensions, sizes, positions)
 
 
-def _between_faces(faces: list[Any], is_on_points: bool) -> Grid:
+def _between_faces(faces: list[Any], face_axes: int) -> Grid:
     grid = Grid({}, {}, {})
     for axis in (2, 1, 0):
         own, letter = faces[axis], "xyz"[axis]
         if len(own) > 1:
-            name = f"{letter}_face" if is_on_points else letter
-            values = own if is_on_points else (own[:-1] + own[1:]) / 2
+            is_on_faces = face_axes >> axis & 1
+            name = f"{letter}_face" if is_on_faces else letter
+            values = own if is_on_faces else (own[:-1] + own[1:]) / 2
             grid.dimensions[axis], grid.sizes[axis] = name, len(values)
             grid.coordinates[name] = (name,), values
         elif own[0] != 0:

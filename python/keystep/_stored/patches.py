@@ -38,26 +38,25 @@ def patches_of(step: LentStep) -> tuple[list[Patch], set[str]]:
 
 
 @functools.lru_cache(maxsize=256)
-def _shapes(cells: tuple[int, ...]) -> dict[str, tuple[int, ...]]:
+def _shape(cells: tuple[int, ...], face_axes: int) -> tuple[int, ...]:
+    """`face_axes` has a bit for each axis along which the values lie on the faces."""
     while len(cells) > 1 and cells[-1] == 0:
         cells = cells[:-1]
-    return {
-        "CellData": tuple(max(count, 1) for count in reversed(cells)),
-        "PointData": tuple(count + 1 for count in reversed(cells)),
-    }
+    return tuple(max(count + (face_axes >> axis & 1), 1) for axis, count in enumerate(cells))[::-1]
 
 
 def _allocate(step: LentStep, piece: Piece, arrays: list[Any], left_out: set[str]) -> None:
-    shapes = _shapes(piece.cells)
     for index in piece.arrays:
         label = step.labels[index]
-        if label.section == "FieldData":
+        if label.section == "CellData" and label.face_axes:
+            continue  # These are a staggered field's means. The field data has its own values.
+        if label.section == "FieldData" and not label.face_axes:
             if label.is_text and label.name in LABELS:
                 arrays[index] = bytearray(step.sizes[index])
         elif label.is_text:
             left_out.add("arrays of strings")
         else:
-            shape = shapes[label.section]
+            shape = _shape(piece.cells, 0b111 if label.section == "PointData" else label.face_axes)
             shape = shape if label.components == 1 else (label.components, *shape)
             arrays[index] = np.empty(shape, label.scalar)
 
@@ -71,6 +70,8 @@ def _patch(step: LentStep, piece: Piece, arrays: list[Any], left_out: set[str]) 
         label, values = step.labels[index], arrays[index]
         if values is None:
             continue
+        if label.section == "FieldData" and label.face_axes:
+            label = label._replace(name=label.name.rpartition("_on_")[0])
         if label.is_text:
             texts[label.name] = values.partition(b"\0")[0].decode(errors="replace")
         elif label.name in fields:
@@ -84,6 +85,7 @@ def _patch(step: LentStep, piece: Piece, arrays: list[Any], left_out: set[str]) 
         piece.origin,
         piece.spacing,
         piece.level,
+        cells=_shape(piece.cells, 0)[::-1],
         units=units,
         length_units=texts.get("length_units"),
         time_units=texts.get("time_units"),

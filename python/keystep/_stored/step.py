@@ -11,7 +11,7 @@ from .library import Answer
 KINDS = ("ImageData", "RectilinearGrid", "StructuredGrid", "UnstructuredGrid", "PolyData")
 SECTIONS = (
     *("PointData", "CellData", "Points", "Coordinates"),
-    *("Cells", "Verts", "Lines", "Polys", "Strips"),
+    *("Cells", "Verts", "Lines", "Polys", "Strips", "FieldData"),
 )
 SCALARS = (
     *("int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64"),
@@ -31,6 +31,8 @@ class Label(NamedTuple):
     is_id: bool
     # Its bytes are strings, each ended by a zero.
     is_text: bool
+    # If it stands for a staggered field, a bit for each axis along which that lies on the faces.
+    face_axes: int
     name: str
     component_names: list[str]
     units: str | None
@@ -72,7 +74,7 @@ class LentStep:
         self.copy_into = answer.copy_into
         pieces, arrays, labels, self._blocks, self._levels, self._patches, *texts = answer.tables
         self._texts = list(_texts(*texts))
-        known = [self._label(*record) for record in struct.iter_unpack("qNNNNNqqq", labels)]
+        known = [self._label(*record) for record in struct.iter_unpack("qNNNNNNqqq", labels)]
         columns = arrays.cast("P")
         self.labels = [known[label] for label in columns[0::2]]
         self.sizes: list[int] = columns[1::2].tolist()
@@ -91,7 +93,7 @@ class LentStep:
             )
 
     def _label(self, section: int, scalar: int, *rest: Any) -> Label:
-        components, attributes, is_id, is_text, name, component_names, units = rest
+        components, attributes, is_id, is_text, face_axes, name, component_names, units = rest
         return Label(
             SECTIONS[section] if section >= 0 else "FieldData",
             SCALARS[scalar],
@@ -99,6 +101,7 @@ class LentStep:
             attributes,
             bool(is_id),
             bool(is_text),
+            face_axes,
             self._texts[name],
             self._texts[component_names].split("\0"),
             self._texts[units] if units >= 0 else None,

@@ -16,7 +16,7 @@ import xarray
 from xarray.backends import BackendEntrypoint
 
 from .chunks import chunk_edges, encoding
-from .grids import grid_of
+from .grids import face_axes_of, grid_of
 from .lazy_arrays import BoundArray, CornerArray, FieldArray
 from .library import Json
 from .run import Run
@@ -59,7 +59,7 @@ class _Builder:
             self._time_chunks: list[int] = got.value["chunks"]
             coordinates = [np.frombuffer(table, np.float64).copy() for table in got.tables]
         self._space = self._cube["space"]
-        places = {variable["is_on_points"] for variable in self._cube["variables"]} or {False}
+        places = set(map(face_axes_of, self._cube["variables"])) or {0}
         self._grids = {place: grid_of(self._space, coordinates, place) for place in sorted(places)}
 
         steps = max(self._time_chunks)
@@ -81,7 +81,7 @@ class _Builder:
         }
         fields = {}
         # Where names collide, a field keeps its own before a bound does, and cells before points.
-        for variable in sorted(self._cube["variables"], key=operator.itemgetter("is_on_points")):
+        for variable in sorted(self._cube["variables"], key=face_axes_of):
             name = _unused(variable["field"], taken)
             taken.add(name)
             fields[name] = self._field(variable)
@@ -121,7 +121,7 @@ class _Builder:
         return found
 
     def _field(self, variable: Json) -> Any:
-        grid = self._grids[variable["is_on_points"]]
+        grid = self._grids[face_axes_of(variable)]
         dimensions = ("time", *grid.dimensions.values())
         if variable["components"] > 1:
             dimensions += (self._component_dimension(variable["components"]),)

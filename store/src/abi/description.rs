@@ -44,6 +44,8 @@ struct LabelRecord {
     attributes: usize,
     is_id: usize,
     is_text: usize,
+    /// Zero, or the bits of the staggering of the field that it stands for.
+    face_axes: usize,
     /// These three are texts.
     name: i64,
     component_names: i64,
@@ -133,7 +135,8 @@ impl Description {
             attributes: array.traits.attributes.into(),
             is_id: array.traits.is_id.into(),
             is_text: array.traits.is_text().into(),
-            name: self.text(array.name)?,
+            face_axes: array.staggered.map_or(0, |label| label.staggering.bits().into()),
+            name: self.text(&array.name)?,
             component_names: self.text(array.traits.component_names)?,
             units: array.units.as_deref().map_or(Ok(NONE), |units| self.text(units))?,
         };

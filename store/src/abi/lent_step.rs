@@ -105,7 +105,7 @@ impl LentStep {
 
     fn arrays_of<'a>(&self, piece: PartPiece<'a>) -> Result<Arrays<'a>> {
         let units = self.decoded.units();
-        let mut sections = dataset::sections(piece, |_| true)?;
+        let mut sections = dataset::sections(piece, units, |_| true)?;
         units.label(&mut sections);
         let field_data = units.field_data(piece.view.parts(Role::Whole));
         let mut arrays: Arrays<'a> = field_data.into_iter().map(|array| (None, array)).collect();

@@ -343,7 +343,7 @@ impl Config {
     /// Whether a field of the simulation goes into a saved step.
     pub fn saves(&self, name: &str, role: Role, traits: &Traits<'_>) -> bool {
         match role {
-            Role::Cell | Role::Point => self.lists_field(name) || traits.shapes_cells(),
+            _ if role.is_data_on_mesh() => self.lists_field(name) || traits.shapes_cells(),
             _ => role == Role::Whole,
         }
     }

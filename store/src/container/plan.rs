@@ -10,7 +10,8 @@ use std::array::from_fn;
 const MOST_VALUES: u128 = 1 << 40;
 const MOST_COMPONENTS: u64 = 1 << 20;
 
-/// The cell arrays or the point arrays of one name, which are coded together.
+/// The cell arrays or the point arrays of one name, which are coded together. Staggered arrays count
+/// as point arrays here.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct FieldKey {
     /// Nothing for the points of the mesh.
@@ -76,7 +77,7 @@ impl FieldPlan {
 
     /// As against the field data, and the arrays that make up the mesh.
     pub fn is_on_cells_or_points(&self) -> bool {
-        matches!(self.role, Role::Cell | Role::Point)
+        self.role.is_data_on_mesh()
     }
 
     pub fn slots(&self) -> u32 {
@@ -86,7 +87,7 @@ impl FieldPlan {
     pub(super) fn is_sound(&self) -> bool {
         let components: u64 = self.components.iter().map(|&count| u64::from(count)).sum();
         let can_be_coded = matches!(self.scalar, Scalar::F32 | Scalar::F64)
-            && matches!(self.role, Role::Cell | Role::Point | Role::Points);
+            && (self.role.is_data_on_mesh() || self.role == Role::Points);
         (1..=MOST_COMPONENTS).contains(&components)
             && !self.components.contains(&0)
             && (!self.is_coded || can_be_coded)
@@ -120,13 +121,8 @@ impl PiecePlan {
     /// Of the first component of a field that is coded.
     pub fn region_of(&self, field: &FieldPlan) -> Region {
         let Footing { grid, start, edge } = self.footing;
-        let values = self.part_of(field.role, self.interior);
+        let values = self.piece.values_of(field.role, self.interior);
         Region { grid, start, values, edge, scalar: field.scalar, component: 0 }
-    }
-
-    /// What some cells have of an array on cells or on points.
-    pub fn part_of(&self, role: Role, cells: CellBox) -> CellBox {
-        if role.is_on_cells() { cells } else { self.piece.points_of(cells) }
     }
 
     pub(super) fn is_sound(&self) -> bool {

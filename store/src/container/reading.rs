@@ -211,8 +211,8 @@ impl Reading<'_> {
 /// What some cells have of an array that has a fixed shape. Only those of a uniform piece are cut.
 fn part_of(plan: &PiecePlan, field: &FieldPlan, cells: CellBox) -> CellBox {
     match field.role {
-        Role::Cell | Role::Point | Role::PointFlags | Role::PointMarks => {
-            plan.part_of(field.role, cells)
+        Role::Cell | Role::Point | Role::Staggered(_) | Role::PointFlags | Role::PointMarks => {
+            plan.piece.values_of(field.role, cells)
         }
         role => CellBox::whole(plan.piece.shape_of(role).unwrap_or_default()),
     }

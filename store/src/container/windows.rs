@@ -22,7 +22,7 @@ pub struct Window<'a> {
 }
 
 impl History {
-    /// It reads only the tiles that the windows touch. `role` is that of cells or of points.
+    /// It reads only the tiles that the windows touch. `role` is the field's on those pieces.
     pub fn read_windows(
         &self,
         playhead: &mut Playhead,

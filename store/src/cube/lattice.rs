@@ -7,7 +7,7 @@ use crate::format::whole;
 use crate::{ErrorKind, Result};
 use keystep_core::codec::edge_for;
 use keystep_core::mesh::{
-    Bounds, CellBox, Kind, Level, Outline, SAME_FACE, TryGrow, face_slack, try_collect,
+    Bounds, CellBox, Kind, Level, Outline, Role, SAME_FACE, TryGrow, face_slack, try_collect,
 };
 use serde::{Deserialize, Serialize};
 use std::array::from_fn;
@@ -133,11 +133,11 @@ impl Lattice {
         })
     }
 
-    /// The part of `bounds` that has the cells with these indices, or the cells at these points.
-    pub(super) fn region(&self, bounds: &Bounds, indices: CellBox, is_on_points: bool) -> Bounds {
+    /// The part of `bounds` that has the cells with these indices, or the cells at these faces.
+    pub(super) fn region(&self, bounds: &Bounds, indices: CellBox, role: Role) -> Bounds {
         let mut region = Bounds { low: [f64::NEG_INFINITY; 3], high: [f64::INFINITY; 3] };
-        let before = if is_on_points { 1.0 } else { 0.0 };
         for axis in (0..3).filter(|&axis| self.cells[axis] > 0) {
+            let before = if role.is_on_faces(axis) { 1.0 } else { 0.0 };
             let first = (indices.low[axis] as f64 - before).max(0.0);
             let end = indices.high[axis].min(self.cells[axis]) as f64;
             region.low[axis] = bounds.low[axis] + (first + 0.3) * self.spacing[axis];
@@ -153,7 +153,7 @@ impl Lattice {
         step: u64,
         bounds: &Bounds,
         pieces: impl Iterator<Item = Counted<'m>>,
-        is_on_points: bool,
+        role: Role,
     ) -> Result<(Vec<Placement>, bool)> {
         let has_its_axes = |piece: &Counted<'_>| {
             piece.outline.kind == Kind::Uniform
@@ -174,7 +174,7 @@ impl Lattice {
             };
             let first = first_cell(step, piece, bounds)?;
             let start = from_fn(|axis| first[axis] * ratio[axis]);
-            Placement::add_box(&mut placements, piece, is_on_points, start, ratio)?;
+            Placement::add_box(&mut placements, piece, role, start, ratio)?;
         }
         Ok((placements, has_finer && !self.is_chosen))
     }

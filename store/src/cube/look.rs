@@ -6,7 +6,7 @@ use super::step::{Counted, Step, StepMesh};
 use super::still::{Arranged, Still};
 use crate::container::{Playhead, Selection, Share, StoredMesh};
 use crate::{ErrorKind, Result};
-use keystep_core::mesh::{Kind, Role, try_collect};
+use keystep_core::mesh::{Kind, Role, Staggering, try_collect};
 use std::collections::BTreeSet;
 
 /// So many cells that are not uniform take as long to look at as a uniform piece.
@@ -72,14 +72,22 @@ impl Look {
     fn add_fields(&mut self, Counted { view, own, outline, .. }: Counted<'_>) {
         let hidden = own.mask_from(own.interior.low).iter().filter(|&&is_hidden| is_hidden).count();
         let cells = own.interior.count() - hidden;
-        for field in view.parts(Role::Cell).chain(view.parts(Role::Point)) {
+        for field in view.fields_on_mesh() {
             if field.traits.is_text() {
                 self.left_out.insert("arrays of strings");
+                continue;
+            }
+            let staggering = field.role.staggering();
+            if staggering.is_some()
+                && matches!(&self.space, Some(Seen::Still(still)) if !still.has_axes())
+            {
+                self.left_out.insert("staggered fields of a mesh that is no one grid");
                 continue;
             }
             let variable = Variable {
                 field: field.name.into(),
                 is_on_points: field.role == Role::Point,
+                staggering: staggering.map_or(0, Staggering::bits),
                 scalar: field.arrays[0].scalar,
                 components: field.component_count(),
                 fill: None,

@@ -21,7 +21,7 @@ pub use survey::survey;
 
 use crate::dataset::ScalarName;
 use crate::{Error, ErrorKind};
-use keystep_core::mesh::{Role, Scalar};
+use keystep_core::mesh::{Role, Scalar, Staggering};
 use lattice::Lattice;
 use serde::{Deserialize, Serialize};
 use still::Still;
@@ -50,6 +50,8 @@ pub enum Space {
 pub struct Variable {
     pub field: String,
     pub is_on_points: bool,
+    /// Zero, or the bits of its [`Staggering`].
+    pub staggering: u8,
     /// That of the field; or doubles if its type varies, or it has whole numbers and needs NaN.
     #[serde(with = "ScalarName")]
     pub scalar: Scalar,
@@ -59,7 +61,11 @@ pub struct Variable {
 
 impl Variable {
     fn role(&self) -> Role {
-        if self.is_on_points { Role::Point } else { Role::Cell }
+        match Staggering::from_bits(self.staggering) {
+            Some(staggering) => Role::Staggered(staggering),
+            None if self.is_on_points => Role::Point,
+            None => Role::Cell,
+        }
     }
 
     fn tuple_size(&self) -> usize {

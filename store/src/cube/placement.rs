@@ -2,7 +2,7 @@
 
 use super::step::Counted;
 use crate::Result;
-use keystep_core::mesh::{CellBox, TryGrow};
+use keystep_core::mesh::{CellBox, Role, TryGrow};
 
 #[derive(Clone, Copy)]
 pub(super) struct Placement {
@@ -17,16 +17,16 @@ pub(super) struct Placement {
 }
 
 impl Placement {
-    /// Of the points or the own cells of a piece whose interior begins at `start`.
+    /// Of the values with this role on the own cells of a piece whose interior begins at `start`.
     pub fn add_box(
         all: &mut Vec<Self>,
         piece: Counted<'_>,
-        is_on_points: bool,
+        role: Role,
         start: [usize; 3],
         ratio: [usize; 3],
     ) -> Result<()> {
         let first = piece.own.interior.low;
-        for values in boxes_of(piece, is_on_points)? {
+        for values in boxes_of(piece, role)? {
             let start = std::array::from_fn(|a| start[a] + (values.low[a] - first[a]) * ratio[a]);
             all.try_push(Self { piece: piece.own.index, values, start, ratio })?;
         }
@@ -34,8 +34,8 @@ impl Placement {
     }
 
     /// The same for a space that is one list, at whose end they are put.
-    pub fn add_to_list(all: &mut Vec<Self>, piece: Counted<'_>, is_on_points: bool) -> Result<()> {
-        for part in boxes_of(piece, is_on_points)? {
+    pub fn add_to_list(all: &mut Vec<Self>, piece: Counted<'_>, role: Role) -> Result<()> {
+        for part in boxes_of(piece, role)? {
             for low @ [_, j, k] in part.rows() {
                 let values = CellBox { low, high: [part.high[0], j + 1, k + 1] };
                 let start = [Self::length_of_list(all), 0, 0];
@@ -50,33 +50,32 @@ impl Placement {
     }
 
     /// The index in the space after its last one.
-    pub fn end(&self, axis: usize, is_on_points: bool) -> usize {
+    pub fn end(&self, axis: usize, role: Role) -> usize {
         let (count, ratio) = (self.values.size()[axis], self.ratio[axis]);
-        self.start[axis] + if is_on_points { (count - 1) * ratio + 1 } else { count * ratio }
+        self.start[axis]
+            + if role.is_on_faces(axis) { (count - 1) * ratio + 1 } else { count * ratio }
     }
 
-    /// The index in the piece's array of the cell that holds one of the space, or of the nearest point.
-    pub fn source(&self, axis: usize, index: usize, is_on_points: bool) -> usize {
+    /// The index in the piece's array of the cell that holds one of the space, or of the nearest face.
+    pub fn source(&self, axis: usize, index: usize, role: Role) -> usize {
         let ratio = self.ratio[axis];
-        let rounding = if is_on_points { ratio / 2 } else { 0 };
+        let rounding = if role.is_on_faces(axis) { ratio / 2 } else { 0 };
         self.values.low[axis] + (index - self.start[axis] + rounding) / ratio
     }
 }
 
-/// Its interior, or the runs of that which are not hidden.
-fn boxes_of(piece: Counted<'_>, is_on_points: bool) -> Result<Vec<CellBox>> {
+/// The values of its interior, or of the runs of that which are not hidden. No point is.
+fn boxes_of(piece: Counted<'_>, role: Role) -> Result<Vec<CellBox>> {
     let interior = piece.own.interior;
-    if is_on_points {
-        return Ok(vec![piece.view.points_of(interior)]);
-    }
-    if !piece.own.is_masked() {
-        return Ok(vec![interior]);
+    if role == Role::Point || !piece.own.is_masked() {
+        return Ok(vec![piece.view.values_of(role, interior)]);
     }
     let mut runs = Vec::new();
     for low @ [mut i, j, k] in interior.rows() {
         for alike in piece.own.mask_from(low)[..interior.size()[0]].chunk_by(|a, b| a == b) {
             if !alike[0] {
-                runs.try_push(CellBox { low: [i, j, k], high: [i + alike.len(), j + 1, k + 1] })?;
+                let cells = CellBox { low: [i, j, k], high: [i + alike.len(), j + 1, k + 1] };
+                runs.try_push(piece.view.values_of(role, cells))?;
             }
             i += alike.len();
         }

@@ -120,7 +120,7 @@ impl Slab<'_> {
         let low = self.indices.map(|indices| indices[0]);
         let high = self.indices.map(|indices| indices[indices.len() - 1] + 1);
         let bounds = lattice.bounds_at(&mesh);
-        let region = lattice.region(&bounds, CellBox { low, high }, self.variable.is_on_points);
+        let region = lattice.region(&bounds, CellBox { low, high }, self.variable.role());
         Ok(Some((bounds, region)))
     }
 
@@ -147,14 +147,14 @@ impl Slab<'_> {
     ) -> Result<(Vec<Piecewise>, bool)> {
         let layout = StoredMesh::layout(mesh)?;
         let all = Counted::all(mesh, &layout);
-        let is_on_points = self.variable.is_on_points;
+        let role = self.variable.role();
         let (placements, has_finer) = match (self.space, &cause.place) {
             (Space::Lattice(lattice), Some((bounds, _))) => {
-                lattice.place(step, bounds, all, is_on_points)?
+                lattice.place(step, bounds, all, role)?
             }
             (Space::Lattice(_), None) => (Vec::new(), false),
             (Space::Still(still), _) => {
-                (still.place(step, mesh, &Counted::main(all)?, is_on_points)?, false)
+                (still.place(step, mesh, &Counted::main(all)?, role)?, false)
             }
         };
         let mut pieces = Vec::new();

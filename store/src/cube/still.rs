@@ -33,8 +33,8 @@ enum Form {
 
 pub(super) struct Arranged {
     pub still: Still,
-    /// Of the cells, and of the points.
-    placements: [Vec<Placement>; 2],
+    /// Where each piece's interior begins in the space. Nothing for [`Form::List`].
+    starts: Option<Vec<[usize; 3]>>,
     /// For [`Form::Axes`], the faces along x, y and z. Else the x, y and z of each cell's centre,
     /// and then those of each point.
     pub coordinates: Vec<Vec<f64>>,
@@ -56,14 +56,19 @@ impl Still {
         step: u64,
         mesh: &Mesh<'_>,
         pieces: &[Counted<'_>],
-        is_on_points: bool,
+        role: Role,
     ) -> Result<Vec<Placement>> {
         if pieces.is_empty() {
             return Ok(Vec::new());
         }
-        let Arranged { still, placements: [cells, points], .. } = Arranged::of(mesh, pieces)?;
+        let Arranged { still, starts, .. } = Arranged::of(mesh, pieces)?;
         self.check_against(&still, step)?;
-        Ok(if is_on_points { points } else { cells })
+        placements(pieces, starts.as_deref(), role)
+    }
+
+    /// Only then has it a place for staggered fields.
+    pub(super) fn has_axes(&self) -> bool {
+        self.form == Form::Axes
     }
 
     pub(super) fn cell_count(&self) -> usize {
@@ -84,28 +89,19 @@ impl Arranged {
         if let Some(on_axes) = Self::on_axes(pieces)? {
             return Ok(on_axes);
         }
-        let mut placements = [Vec::new(), Vec::new()];
-        let (form, cells, points) = match pieces {
-            &[piece] if piece.outline.kind == Kind::Structured => {
-                for (all, is_on_points) in placements.iter_mut().zip([false, true]) {
-                    Placement::add_box(all, piece, is_on_points, [0; 3], [1; 3])?;
-                }
-                (Form::Block, piece.outline.cells, points_of(piece.outline.cells))
-            }
-            _ => {
-                for (all, is_on_points) in placements.iter_mut().zip([false, true]) {
-                    for &piece in pieces {
-                        Placement::add_to_list(all, piece, is_on_points)?;
-                    }
-                }
-                let [cells, points] =
-                    placements.each_ref().map(|all| Placement::length_of_list(all));
-                (Form::List, [cells, 0, 0], [points, 0, 0])
-            }
+        let is_block = matches!(pieces, [piece] if piece.outline.kind == Kind::Structured);
+        let starts = is_block.then(|| vec![[0; 3]]);
+        let of_cells = placements(pieces, starts.as_deref(), Role::Cell)?;
+        let of_points = placements(pieces, starts.as_deref(), Role::Point)?;
+        let (form, cells, points) = if is_block {
+            (Form::Block, pieces[0].outline.cells, points_of(pieces[0].outline.cells))
+        } else {
+            let [cells, points] = [&of_cells, &of_points].map(|all| Placement::length_of_list(all));
+            (Form::List, [cells, 0, 0], [points, 0, 0])
         };
-        let mut coordinates = Vec::from(positions(mesh, &placements[0], cells, false)?);
-        coordinates.extend(positions(mesh, &placements[1], points, true)?);
-        Ok(Self::new(form, cells, points, placements, coordinates))
+        let mut coordinates = Vec::from(positions(mesh, &of_cells, cells, false)?);
+        coordinates.extend(positions(mesh, &of_points, points, true)?);
+        Ok(Self::new(form, cells, points, starts, coordinates))
     }
 
     /// Nothing unless each piece is a box of cells between the faces of all.
@@ -122,28 +118,41 @@ impl Arranged {
             }
             coordinates.push(faces);
         }
-        let mut placements = [Vec::new(), Vec::new()];
-        for (all, is_on_points) in placements.iter_mut().zip([false, true]) {
-            for (&piece, &start) in pieces.iter().zip(&starts).rev() {
-                Placement::add_box(all, piece, is_on_points, start, [1; 3])?;
-            }
-        }
         let cells = from_fn(|axis| coordinates[axis].len() - 1);
-        Ok(Some(Self::new(Form::Axes, cells, points_of(cells), placements, coordinates)))
+        Ok(Some(Self::new(Form::Axes, cells, points_of(cells), Some(starts), coordinates)))
     }
 
     fn new(
         form: Form,
         cells: [usize; 3],
         points: [usize; 3],
-        placements: [Vec<Placement>; 2],
+        starts: Option<Vec<[usize; 3]>>,
         coordinates: Vec<Vec<f64>>,
     ) -> Self {
         let digest = coordinates.iter().fold(0, |digest, numbers| {
             XxHash3_64::oneshot_with_seed(digest, bytemuck::cast_slice(numbers))
         });
-        Self { still: Still { form, cells, points, digest }, placements, coordinates }
+        Self { still: Still { form, cells, points, digest }, starts, coordinates }
     }
+}
+
+/// Of the values with this role. `starts` are those of [`Arranged`].
+fn placements(
+    pieces: &[Counted<'_>],
+    starts: Option<&[[usize; 3]]>,
+    role: Role,
+) -> Result<Vec<Placement>> {
+    let mut all = Vec::new();
+    if let Some(starts) = starts {
+        for (&piece, &start) in pieces.iter().zip(starts).rev() {
+            Placement::add_box(&mut all, piece, role, start, [1; 3])?;
+        }
+    } else {
+        for &piece in pieces {
+            Placement::add_to_list(&mut all, piece, role)?;
+        }
+    }
+    Ok(all)
 }
 
 fn points_of(cells: [usize; 3]) -> [usize; 3] {

@@ -151,13 +151,13 @@ fn whole_of(slab: &Slab<'_>) -> CellBox {
 
 /// The index in the piece's array for a place among the slab's indices.
 fn source(slab: &Slab<'_>, placement: &Placement, axis: usize, place: usize) -> usize {
-    placement.source(axis, slab.indices[axis][place], slab.variable.is_on_points)
+    placement.source(axis, slab.indices[axis][place], slab.variable.role())
 }
 
 /// The places of the slab's indices that a placement has, in groups that lie close together.
 fn clusters(slab: &Slab<'_>, placement: &Placement, axis: usize) -> Vec<Range<usize>> {
     let indices = slab.indices[axis];
-    let ends = [placement.start[axis], placement.end(axis, slab.variable.is_on_points)];
+    let ends = [placement.start[axis], placement.end(axis, slab.variable.role())];
     let [mut first, end] = ends.map(|end| indices.partition_point(|&index| index < end));
     let are_close = |one: &usize, next: &usize| next - one <= WIDEST_GAP * placement.ratio[axis];
     let groups = indices[first..end].chunk_by(are_close).map(|group| {

@@ -1,7 +1,8 @@
 //! An array on its way into a file or to Python: what describes it, and what yields its bytes.
 
-use keystep_core::mesh::{CellBox, Field, Scalar, Traits};
+use keystep_core::mesh::{CellBox, Field, Scalar, Staggering, Traits};
 use serde::{Deserialize, Serialize};
+use std::borrow::Cow;
 use std::rc::Rc;
 
 /// Hands an array's bytes to its argument, in runs of whole tuples.
@@ -34,9 +35,11 @@ pub enum ScalarName {
 }
 
 pub struct Payload<'a> {
-    pub name: &'a str,
+    pub name: Cow<'a, str>,
     pub traits: Traits<'a>,
     pub units: Option<String>,
+    /// Of the staggered field that it stands for.
+    pub staggered: Option<StaggeredLabel>,
     pub scalar: Scalar,
     pub components: usize,
     pub tuples: usize,
@@ -45,14 +48,29 @@ pub struct Payload<'a> {
     pub content: Content<'a>,
 }
 
+/// What a reader needs, to make a staggered field of its arrays again.
+#[derive(Clone, Copy)]
+pub struct StaggeredLabel {
+    pub staggering: Staggering,
+    pub fill: Option<f64>,
+}
+
 /// Boxes of tuples, in the order in which they are written.
 pub type Boxes = Rc<Vec<CellBox>>;
 
 impl<'a> Payload<'a> {
     pub fn list(name: &'a str, scalar: Scalar, tuples: usize, content: Content<'a>) -> Self {
-        let size = tuples * scalar.size();
-        let traits = Traits::default();
-        Self { name, traits, units: None, scalar, components: 1, tuples, size, content }
+        Self {
+            name: name.into(),
+            traits: Traits::default(),
+            units: None,
+            staggered: None,
+            scalar,
+            components: 1,
+            tuples,
+            size: tuples * scalar.size(),
+            content,
+        }
     }
 
     /// An array of one string.
@@ -106,7 +124,7 @@ impl<'a> Payload<'a> {
         let scalar = field.arrays[0].scalar;
         let size = tuples * components * scalar.size();
         let traits = *field.traits;
-        Self { name: field.name, traits, units: None, scalar, components, tuples, size, content }
+        Self { traits, components, size, ..Self::list(field.name, scalar, tuples, content) }
     }
 
     fn of_strings(field: Field<'a>, shape: [usize; 3], boxes: Boxes) -> Self {
@@ -127,16 +145,8 @@ impl<'a> Payload<'a> {
         });
         let mut size = 0;
         content(&mut |string| size += string.len());
-        Self {
-            name: field.name,
-            traits: *field.traits,
-            units: None,
-            scalar: Scalar::U8,
-            components,
-            tuples,
-            size,
-            content,
-        }
+        let traits = *field.traits;
+        Self { traits, components, size, ..Self::list(field.name, Scalar::U8, tuples, content) }
     }
 }
 

@@ -1,6 +1,6 @@
 //! The arrays of one piece, without its ghost cells.
 
-use super::{Boxes, Content, Payload, cells};
+use super::{Boxes, Content, Payload, StaggeredField, UnitLabels, cell_means, cells};
 use crate::format::{Footprint, PartPiece};
 use keystep_core::mesh::{Array, CellBox, Field, Geometry, Kind, Level, MeshError, TryGrow};
 use keystep_core::mesh::{PieceView, PointFlags, Role, Scalar};
@@ -22,6 +22,8 @@ pub enum SectionKind {
     Lines,
     Polys,
     Strips,
+    /// Only that which holds the values of staggered fields.
+    FieldData,
 }
 
 /// The arrays that have one job in a piece.
@@ -32,9 +34,10 @@ pub struct Section<'a> {
     pub arrays: Vec<Payload<'a>>,
 }
 
-/// All but its field data. `is_wanted` chooses among the fields on cells and points.
+/// All but the simulation's field data. `is_wanted` chooses among the fields on the mesh.
 pub fn sections<'a>(
     own: PartPiece<'a>,
+    units: UnitLabels<'_>,
     is_wanted: impl Fn(&Field<'a>) -> bool,
 ) -> Result<Vec<Section<'a>>, MeshError> {
     let piece = own.view;
@@ -60,6 +63,19 @@ pub fn sections<'a>(
         Section { kind: SectionKind::PointData, count: None, arrays: point_data },
         Section { kind: SectionKind::CellData, count: None, arrays: cell_data },
     ];
+    let staggered = piece.fields().filter(|field| field.role.staggering().is_some());
+    for field in staggered.filter(&is_wanted) {
+        let PartPiece { interior, .. } = own;
+        let values = Rc::new(vec![piece.values_of(field.role, interior)]);
+        let fill = units.fill_of(field.name);
+        let staggered = StaggeredField {
+            field,
+            cells: interior,
+            values: Payload::of_numbers(field, field.component_count(), values).content,
+            means: Box::new(move |take| cell_means(&piece, field, fill, interior, take)),
+        };
+        staggered.add_to(&mut sections, &piece, units);
+    }
     match piece.kind() {
         Kind::Uniform => {}
         Kind::Rectilinear => sections.push(coordinates(piece, points[0])),

@@ -21,15 +21,19 @@ impl<'c> UnitLabels<'c> {
         Self { fields: &config.fields, length, time }
     }
 
-    fn of_field(self, name: &str) -> Option<&'c str> {
+    pub(super) fn of_field(self, name: &str) -> Option<&'c str> {
         self.fields.get(name)?.units.as_deref()
+    }
+
+    pub fn fill_of(self, name: &str) -> Option<f64> {
+        self.fields.get(name)?.fill
     }
 
     /// The simulation's, and the units of length and time unless it has arrays of those names.
     pub fn field_data<'a>(self, fields: impl Iterator<Item = Field<'a>>) -> Vec<Payload<'a>> {
         let mut arrays: Vec<_> = fields.map(Payload::of_whole).collect();
         for array in &mut arrays {
-            array.set_units(self.of_field(array.name));
+            array.set_units(self.of_field(&array.name));
         }
         for (name, units) in [("length_units", self.length), ("time_units", self.time)] {
             if let Some(units) = units
@@ -45,8 +49,10 @@ impl<'c> UnitLabels<'c> {
         for Section { kind, arrays, .. } in sections {
             for array in arrays {
                 array.set_units(match kind {
-                    SectionKind::PointData | SectionKind::CellData => self.of_field(array.name),
+                    SectionKind::PointData | SectionKind::CellData => self.of_field(&array.name),
                     SectionKind::Points | SectionKind::Coordinates => self.length,
+                    // Those are not under their fields' names, and have their units already.
+                    SectionKind::FieldData => continue,
                     _ => None,
                 });
             }

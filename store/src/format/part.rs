@@ -196,6 +196,11 @@ impl<'a> PartPiece<'a> {
         self.view.parts(role).filter(move |field| config.saves(field.name, role, field.traits))
     }
 
+    pub fn saved_staggered(&self, config: &Config) -> impl Iterator<Item = Field<'a>> {
+        let staggered = self.view.fields().filter(|field| field.role.staggering().is_some());
+        staggered.filter(move |field| config.saves(field.name, field.role, field.traits))
+    }
+
     /// Whether it, or a block that it lies in, has a name.
     pub fn is_named(&self) -> bool {
         steps_of(self.view.path).any(|(_, name)| !name.is_empty())

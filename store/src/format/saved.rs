@@ -74,6 +74,8 @@ pub struct Labels {
     pub component_names: String,
     pub strings_a_tuple: usize,
     pub units: Option<String>,
+    /// Only a staggered field's is saved, as its means over cells follow from it.
+    pub fill: Option<f64>,
 }
 
 impl Labels {

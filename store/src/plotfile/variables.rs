@@ -116,6 +116,9 @@ fn check(piece: PartPiece<'_>, first: &[Field<'_>], config: &Config) -> Result<(
     if !piece.mask.is_empty() {
         return Err(cannot_carry("a patch has hidden or ghost cells among its own"));
     }
+    if let Some(field) = piece.saved_staggered(config).next() {
+        return Err(cannot_carry(format!("its field {:?} is staggered", field.name)));
+    }
     let own = carried(piece, config);
     let sort_of = |field: &Field<'_>| (field.component_count(), field.arrays[0].scalar);
     let is_alike = |(a, b): (&Field<'_>, &Field<'_>)| a.name == b.name && sort_of(a) == sort_of(b);

@@ -69,7 +69,13 @@ impl Windows {
         field: &str,
     ) -> Result<()> {
         // One piece may have the field on its cells, and another on its points.
-        for role in [Role::Cell, Role::Point] {
+        let mut roles = Vec::new();
+        for row in &self.rows {
+            if !roles.contains(&row.role) {
+                roles.push(row.role);
+            }
+        }
+        for role in roles {
             let mut windows = Vec::new();
             let mut rest = &mut self.bytes[..];
             for row in &self.rows {
@@ -79,9 +85,7 @@ impl Windows {
                     windows.try_push(Window { piece: row.piece, values: row.values, into })?;
                 }
             }
-            if !windows.is_empty() {
-                history.read_windows(playhead, step, field, role, &mut windows)?;
-            }
+            history.read_windows(playhead, step, field, role, &mut windows)?;
         }
         Ok(())
     }

@@ -5,7 +5,8 @@ use super::listing::Listed;
 use super::piece;
 use crate::Result;
 use crate::config::Config;
-use crate::dataset::{Content, Payload, Section, SectionKind, blanking, interleave, moved};
+use crate::dataset::{Content, Payload, Section, SectionKind, StaggeredField, UnitLabels};
+use crate::dataset::{blanking, cell_means, interleave, moved};
 use crate::format::{Footprint, PartPiece};
 use keystep_core::mesh::{CellBox, Field, Joined, Role, TryGrow};
 
@@ -44,16 +45,18 @@ impl<'a> Group<'a> {
         Ok(Joined::all(&self.boxes, |lower, upper, axis| self.agree(lower, upper, axis))?)
     }
 
-    /// Whether two boxes have the same bits on the points of the face between them.
+    /// Whether two boxes have the same bits in all values on the face between them.
     fn agree(&self, lower: &Joined, upper: &Joined, axis: usize) -> bool {
-        let mut face = self.pieces[0].view.points_of(upper.cells);
-        face.high[axis] = face.low[axis] + 1;
-        (0..self.pieces[0].saved(Role::Point, self.config).count()).all(|nth| {
+        let on_points = self.pieces[0].saved(Role::Point, self.config).enumerate();
+        let fields = on_points.chain(self.staggered_fields());
+        fields.filter(|(_, field)| field.role.is_on_faces(axis)).all(|(nth, Field { role, .. })| {
+            let mut face = self.pieces[0].view.values_of(role, upper.cells);
+            face.high[axis] = face.low[axis] + 1;
             face.rows().all(|low| {
                 let row = CellBox { low, high: [face.high[0], low[1] + 1, low[2] + 1] };
                 let bytes_in = |joined| {
                     let mut bytes = Vec::new();
-                    self.stream(joined, Role::Point, nth, row, &mut |run| bytes.extend(run));
+                    self.stream(joined, role, nth, row, &mut |run| bytes.extend(run));
                     bytes
                 };
                 let below: Vec<u8> = bytes_in(lower);
@@ -83,10 +86,11 @@ impl<'a> Group<'a> {
         let point_data = self.payloads(joined, Role::Point, earliest.view.points_of(joined.cells));
         let mut cell_data = self.payloads(joined, Role::Cell, joined.cells);
         cell_data.extend(blanking(joined.cells, placed)?);
-        let sections = vec![
+        let mut sections = vec![
             Section { kind: SectionKind::PointData, count: None, arrays: point_data },
             Section { kind: SectionKind::CellData, count: None, arrays: cell_data },
         ];
+        self.add_staggered(joined, &mut sections);
         let document = piece::assemble(self.pieces[0].view, footprint, sections, self.config);
         Ok((Listed { footprint, ..Listed::of(earliest) }, document))
     }
@@ -100,7 +104,38 @@ impl<'a> Group<'a> {
         self.pieces[0].saved(role, self.config).enumerate().map(payload).collect()
     }
 
-    /// Hands over a part of the nth field that is saved on cells, or on points.
+    /// The first patch's, each with its place among those that have its role.
+    fn staggered_fields(&self) -> impl Iterator<Item = (usize, Field<'a>)> {
+        let all = || self.pieces[0].saved_staggered(self.config);
+        all().enumerate().map(move |(place, field)| {
+            (all().take(place).filter(|earlier| earlier.role == field.role).count(), field)
+        })
+    }
+
+    fn add_staggered<'g>(&'g self, joined: &'g Joined, sections: &mut Vec<Section<'g>>) {
+        let (first, units) = (self.pieces[0].view, UnitLabels::of(self.config));
+        for (nth, field) in self.staggered_fields() {
+            let (role, fill) = (field.role, units.fill_of(field.name));
+            let all = first.values_of(role, joined.cells);
+            let values: Content<'g> =
+                Box::new(move |take| self.stream(joined, role, nth, all, take));
+            let means: Content<'g> = Box::new(move |take| {
+                joined.for_each_stretch(joined.cells, |member, stretch| {
+                    let stretch = moved(stretch, self.pieces[member].interior.low);
+                    cell_means(&first, self.field_of(member, role, nth), fill, stretch, take);
+                });
+            });
+            let staggered = StaggeredField { field, cells: joined.cells, values, means };
+            staggered.add_to(sections, &first, units);
+        }
+    }
+
+    /// The nth of those that are saved with this role.
+    fn field_of(&self, member: usize, role: Role, nth: usize) -> Field<'a> {
+        self.pieces[member].saved(role, self.config).nth(nth).expect("the patches are alike")
+    }
+
+    /// Hands over a part of the nth field that is saved with this role.
     fn stream(
         &self,
         joined: &Joined,
@@ -109,9 +144,7 @@ impl<'a> Group<'a> {
         part: CellBox,
         take: &mut dyn FnMut(&[u8]),
     ) {
-        let field_of = |member: usize| {
-            self.pieces[member].saved(role, self.config).nth(nth).expect("the patches are alike")
-        };
+        let field_of = |member: usize| self.field_of(member, role, nth);
         let mut tuple = vec![0; field_of(0).arrays.iter().map(|array| array.tuple_size()).sum()];
         joined.for_each_stretch(part, |member, stretch| {
             let stretch = moved(stretch, self.pieces[member].interior.low);

@@ -3,7 +3,9 @@
 use crate::Result;
 use crate::config::Config;
 use crate::format::{Part, PartPiece, steps_of};
-use keystep_core::mesh::{CellBox, Field, Kind, PointFlags, Role, Traits, TryGrow, try_collect};
+use keystep_core::mesh::{
+    CellBox, Field, Kind, PointFlags, Role, Staggering, Traits, TryGrow, try_collect,
+};
 use twox_hash::XxHash3_128;
 
 /// Returns the groups, and the pieces that can be joined with none.
@@ -58,6 +60,9 @@ fn digest(piece: PartPiece<'_>, config: &Config) -> Option<u128> {
             digest.describe(field);
         }
     }
+    for field in piece.saved_staggered(config) {
+        digest.describe(field);
+    }
     for field in view.parts(Role::Whole) {
         digest.describe(field);
         for array in field.arrays {
@@ -82,6 +87,7 @@ impl Digest {
         self.add(field.name.as_bytes());
         self.add(component_names.as_bytes());
         self.add(&[field.role == Role::Cell, field.role == Role::Point, is_id].map(u8::from));
+        self.add(&[field.role.staggering().map_or(0, Staggering::bits)]);
         let scalar = field.arrays[0].scalar as usize;
         self.add(&[scalar, field.component_count(), attributes.into(), strings_a_tuple]);
     }

@@ -2,13 +2,16 @@
 
 use super::document::{Base, Element};
 use crate::Result;
-use crate::dataset::{Payload, ScalarName};
+use crate::dataset::{Payload, ScalarName, letters_of};
 use keystep_core::mesh::{Scalar, Traits, TryGrow};
 use serde::{Deserialize, Serialize};
 use vtkio::xml::{DataArray, DataArrayFormat, ScalarType};
 
 /// The information key that holds an array's units.
 pub(super) const UNITS_KEY: &str = "UNITS_LABEL";
+/// The attributes of the arrays that stand for a staggered field. VTK passes over them.
+pub(super) const FACE_AXES: &str = "KeystepFaces";
+pub(super) const FILL: &str = "KeystepFill";
 
 impl Payload<'_> {
     pub(super) fn to_owned(&self) -> Result<OwnedPayload> {
@@ -17,7 +20,7 @@ impl Payload<'_> {
         (self.content)(&mut |run| bytes.extend_from_slice(run));
         let Traits { attributes, is_id, component_names, strings_a_tuple } = self.traits;
         Ok(OwnedPayload {
-            name: self.name.into(),
+            name: self.name.to_string(),
             attributes,
             is_id,
             component_names: component_names.into(),
@@ -42,6 +45,12 @@ impl Payload<'_> {
         if self.traits.is_id {
             element = element.with("IdType", 1);
         }
+        if let Some(label) = self.staggered {
+            element = element.with(FACE_AXES, letters_of(label.staggering));
+            if let Some(fill) = label.fill {
+                element = element.with(FILL, format!("{fill:?}"));
+            }
+        }
         element.holding(self.units.as_deref().map(|units| {
             let key = Element::new("InformationKey").with("name", UNITS_KEY);
             key.with("location", "vtkDataArray").with_text(units)
@@ -52,7 +61,7 @@ impl Payload<'_> {
         let short_offset = u32::try_from(offset).ok();
         let element = Element::new("DataArray").based_on(Base::DataArray(DataArray {
             scalar_type: scalar_type(self.scalar),
-            name: self.name.into(),
+            name: self.name.to_string(),
             num_comp: self.components as u32,
             format: DataArrayFormat::Appended,
             offset: short_offset,
@@ -66,7 +75,7 @@ impl Payload<'_> {
     fn string_array(&self, offset: u64) -> Element {
         Element::new("Array")
             .with("type", "String")
-            .with("Name", self.name)
+            .with("Name", &self.name)
             .with("NumberOfComponents", self.components)
             .with("format", "appended")
             .with("offset", offset)
@@ -94,9 +103,10 @@ impl OwnedPayload {
         let Self { attributes, is_id, strings_a_tuple, scalar, components, tuples, .. } = *self;
         let component_names = &self.component_names;
         Payload {
-            name: &self.name,
+            name: self.name.as_str().into(),
             traits: Traits { attributes, is_id, component_names, strings_a_tuple },
             units: self.units.clone(),
+            staggered: None,
             scalar,
             components,
             tuples,

@@ -2,7 +2,7 @@
 
 use super::document::{Base, Contents, Document, Element};
 use crate::config::Config;
-use crate::dataset::{self, Section, UnitLabels, spacing};
+use crate::dataset::{self, Section, SectionKind, UnitLabels, spacing};
 use crate::format::{Footprint, PartPiece};
 use crate::text::spaced;
 use keystep_core::mesh::{Field, Kind, PieceView, Role};
@@ -34,7 +34,7 @@ pub(super) fn file_name(piece: PartPiece<'_>) -> String {
 
 pub(super) fn document<'a>(own: PartPiece<'a>, config: &Config) -> crate::Result<Document<'a>> {
     let is_saved = |field: &Field<'_>| config.saves(field.name, field.role, field.traits);
-    let sections = dataset::sections(own, is_saved)?;
+    let sections = dataset::sections(own, UnitLabels::of(config), is_saved)?;
     Ok(assemble(own.view, *own.footprint, sections, config))
 }
 
@@ -47,10 +47,14 @@ pub(super) fn assemble<'a>(
 ) -> Document<'a> {
     let units = UnitLabels::of(config);
     units.label(&mut sections);
+    let mut field_data = units.field_data(piece.parts(Role::Whole));
+    for section in sections.extract_if(.., |section| section.kind == SectionKind::FieldData) {
+        field_data.extend(section.arrays);
+    }
     Document {
         version: VERSION,
         data_set: Box::new(move || data_set(piece, &footprint)),
-        field_data: units.field_data(piece.parts(Role::Whole)),
+        field_data,
         contents: Contents::Piece { extent: extent(piece, &footprint), sections },
     }
 }

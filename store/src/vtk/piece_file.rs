@@ -3,11 +3,12 @@
 //! vtkio's types would round the origin and the spacing, and lack polyhedra and large offsets.
 
 use super::appended;
-use super::payload::UNITS_KEY;
+use super::payload::{FACE_AXES, FILL, UNITS_KEY};
+use crate::dataset::staggering_named;
 use crate::format::Labels;
 use crate::memory::try_filled;
 use crate::{Error, ErrorKind, Result, disk};
-use keystep_core::mesh::{Scalar, Traits, TryGrow};
+use keystep_core::mesh::{Scalar, Staggering, Traits, TryGrow};
 use quick_xml::events::{BytesStart, Event};
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -46,6 +47,8 @@ pub(super) struct ListedArray {
     pub scalar: Scalar,
     pub components: usize,
     pub labels: Labels,
+    /// Of the staggered field that it stands for.
+    pub staggering: Option<Staggering>,
     offset: u64,
 }
 
@@ -214,7 +217,13 @@ fn listed_array(
         }
         other => scalar_named(other).ok_or_else(|| format!("{other:?} is no type of array"))?,
     };
-    Ok(ListedArray { section: section.into(), name, scalar, components, labels, offset })
+    labels.fill = attributes.get(FILL).map(|fill| fill.parse()).transpose()?;
+    let staggering = attributes
+        .get(FACE_AXES)
+        .map(|axes| staggering_named(axes).ok_or_else(|| format!("{axes:?} are no axes")))
+        .transpose()?;
+    let section = section.into();
+    Ok(ListedArray { section, name, scalar, components, labels, staggering, offset })
 }
 
 fn scalar_named(name: &str) -> Option<Scalar> {

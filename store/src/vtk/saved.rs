@@ -2,10 +2,10 @@
 
 use super::Vtk;
 use super::piece_file::{self, Attributes, ListedArray, Parsed, PieceFile};
-use crate::dataset::GHOSTS;
+use crate::dataset::{GHOSTS, name_on_faces};
 use crate::format::{Detail, Format, SavedArray, SavedPiece, SavedStep, Wanted};
 use crate::{ErrorKind, Result};
-use keystep_core::mesh::{Array, Geometry, Kind, Level, Piece, Role, Scalar, TryGrow};
+use keystep_core::mesh::{Array, Geometry, Kind, Level, Piece, Role, Scalar, Staggering, TryGrow};
 use std::array::from_fn;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -126,6 +126,10 @@ impl SavedStep for SavedFiles {
                 let is_named = fields.is_none_or(|fields| fields.contains(&array.name));
                 if array.name == GHOSTS {
                     arrays.extend(has_geometry.then(|| reader.read(array, of_flags)).transpose()?);
+                } else if let Some(staggering) = array.staggering {
+                    if is_named {
+                        arrays.push(reader.staggered(array, staggering, detail)?);
+                    }
                 } else if (is_named && detail == Detail::Values)
                     || (has_geometry && array.labels.traits().shapes_cells())
                 {
@@ -183,7 +187,36 @@ struct PieceReader<'f> {
 
 impl PieceReader<'_> {
     fn field_data(&self) -> Result<Vec<SavedArray>> {
-        self.file.arrays_in("FieldData").map(|array| self.read(array, Role::Whole)).collect()
+        let arrays = self.file.arrays_in("FieldData").filter(|array| array.staggering.is_none());
+        arrays.map(|array| self.read(array, Role::Whole)).collect()
+    }
+
+    /// The field that a cell or point array stands for. The former has only its means.
+    fn staggered(
+        &self,
+        shown: &ListedArray,
+        staggering: Staggering,
+        detail: Detail,
+    ) -> Result<SavedArray> {
+        let own = if shown.section == "CellData" {
+            let name = name_on_faces(&shown.name, staggering);
+            self.file.arrays_in("FieldData").find(|array| array.name == name)
+        } else {
+            Some(shown)
+        };
+        let fits =
+            self.piece.has_straight_axes() && staggering.within(&self.piece) == Some(staggering);
+        let Some(own) = own.filter(|_| fits) else {
+            let name = &shown.name;
+            return Err(self.file.damaged(format!("its staggered field {name:?} is damaged")));
+        };
+        let role = Role::Staggered(staggering);
+        let array = if detail == Detail::Values {
+            self.read(own, role)?
+        } else {
+            without_values(own, role)
+        };
+        Ok(SavedArray { name: shown.name.clone(), ..array })
     }
 
     fn geometry(&self) -> Result<Vec<SavedArray>> {

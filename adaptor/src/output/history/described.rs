@@ -235,8 +235,8 @@ fn placeholder(path: &str) -> PiecePlan {
 /// Nothing if the field is left out. Else its bound, unless it is kept exactly.
 fn keeping_of(field: Field<'_>, config: &Config) -> Option<Option<Bound>> {
     let name = match field.role {
-        Role::Cell | Role::Point if field.traits.shapes_cells() => return Some(None),
-        Role::Cell | Role::Point => Some(field.name),
+        role if role.is_data_on_mesh() && field.traits.shapes_cells() => return Some(None),
+        role if role.is_data_on_mesh() => Some(field.name),
         Role::Points => None,
         _ => return Some(None),
     };

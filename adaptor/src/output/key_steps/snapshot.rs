@@ -52,11 +52,11 @@ impl Sizes {
     }
 }
 
-/// The cells and the points of a piece that are held.
+/// The cells of a piece that are held.
 #[derive(Clone, Copy)]
 struct Cut {
+    piece: Piece,
     cells: CellBox,
-    points: CellBox,
 }
 
 impl Cut {
@@ -64,16 +64,16 @@ impl Cut {
     fn of(piece: PieceView<'_>, interior: CellBox) -> Option<Self> {
         let is_listed = |field: Field<'_>| field.traits.is_text() && field.role != Role::Whole;
         let can_be_cut = piece.listed_points().is_none() && !piece.fields().any(is_listed);
-        can_be_cut.then(|| Self { cells: interior, points: piece.points_of(interior) })
+        can_be_cut.then(|| Self { piece: *piece, cells: interior })
     }
 
     fn of_array(cut: Option<Self>, role: Role, array: &Array<'_>) -> CellBox {
-        match (cut, role) {
-            (Some(cut), Role::Cell) => cut.cells,
-            (Some(cut), Role::Point | Role::Points | Role::PointFlags | Role::PointMarks) => {
-                cut.points
-            }
-            (Some(Self { points, .. }), Role::Faces(axis)) => {
+        let Some(Self { piece, cells }) = cut else { return CellBox::whole(array.shape) };
+        match role {
+            _ if role.is_data_on_mesh() => piece.values_of(role, cells),
+            Role::Points | Role::PointFlags | Role::PointMarks => piece.points_of(cells),
+            Role::Faces(axis) => {
+                let points = piece.points_of(cells);
                 CellBox { low: [points.low[axis], 0, 0], high: [points.high[axis], 1, 1] }
             }
             _ => CellBox::whole(array.shape),
@@ -122,6 +122,11 @@ impl Snapshot {
                     _ if field.traits.is_text() => size(field),
                     Role::Cell => tuple * own.interior.count(),
                     Role::Point | Role::Points => tuple * piece.points_of(own.interior).count(),
+                    // It is written with its mean over each cell.
+                    Role::Staggered(_) => {
+                        let values = piece.values_of(field.role, own.interior);
+                        tuple * (values.count() + own.interior.count())
+                    }
                     _ => size(field),
                 };
             }

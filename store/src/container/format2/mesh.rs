@@ -2,7 +2,7 @@
 
 use super::{CENTRES, CORNERS, Centring, Corners, bounds_between, corners_of};
 use crate::container::plan::{FieldPlan, Footing, PiecePlan, bounds_of};
-use keystep_core::mesh::{self, Bounds, CellBox, Level, Role, Scalar};
+use keystep_core::mesh::{self, Bounds, CellBox, Level, Role, Scalar, Staggering};
 use serde::{Deserialize, Serialize};
 
 /// Their places are the numbers under which they are stored.
@@ -44,6 +44,8 @@ enum Place {
     OnCells(Centring),
     /// Among the [`OTHER_ROLES`].
     Other(u8),
+    /// Even on the corners it is no point array. Its stream's key has [`CORNERS`] in any case.
+    Staggered(Centring),
 }
 
 fn number_of<T: PartialEq>(all: &[T], one: T) -> u8 {
@@ -66,6 +68,7 @@ impl From<&FieldPlan> for Field {
         let place = match role {
             Role::Cell => Place::OnCells(CENTRES),
             Role::Point => Place::OnCells(CORNERS),
+            Role::Staggered(staggering) => Place::Staggered(staggering.bits()),
             other => Place::Other(number_of(&OTHER_ROLES, other)),
         };
         let scalar = number_of(&SCALARS, scalar);
@@ -101,6 +104,7 @@ impl Field {
             Place::OnCells(CENTRES) => Role::Cell,
             Place::OnCells(CORNERS) => Role::Point,
             Place::OnCells(_) => return None,
+            Place::Staggered(bits) => Role::Staggered(Staggering::from_bits(bits)?),
             Place::Other(number) => *OTHER_ROLES.get(usize::from(number))?,
         };
         let scalar = *SCALARS.get(usize::from(scalar))?;

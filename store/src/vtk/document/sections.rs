@@ -23,6 +23,7 @@ impl SectionKind {
             Self::Lines => "Lines",
             Self::Polys => "Polys",
             Self::Strips => "Strips",
+            Self::FieldData => "FieldData",
         }
     }
 }
@@ -111,6 +112,7 @@ fn set_section(
         SectionKind::Lines => piece.lines = Some(assemble(&data_array)?),
         SectionKind::Polys => piece.polys = Some(assemble(&data_array)?),
         SectionKind::Strips => piece.strips = Some(assemble(&data_array)?),
+        SectionKind::FieldData => return None,
     }
     Some(())
 }
@@ -134,11 +136,11 @@ struct Roles<'a> {
 }
 
 impl<'a> Roles<'a> {
-    fn of(arrays: &[Payload<'a>]) -> Self {
+    fn of(arrays: &'a [Payload<'_>]) -> Self {
         let mut roles = Self::default();
         for array in arrays {
             for role in array.traits.attribute_names() {
-                roles.add(role, array.name);
+                roles.add(role, &array.name);
             }
         }
         roles
