@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+import keystep
 import numpy as np
 import pytest
 from meshes import in_paraview, leaves
@@ -110,6 +111,38 @@ def test_pointers_in_braces_give_just_those_levels(out):
     assert_means(out, block_means(LEVELS[:2], 2))
 
 
+@pytest.mark.parametrize("nodal", [(1, 0, 0), (0, 1, 1)], ids=["faces", "edges"])
+def test_block_means_of_staggered_data(out, nodal):
+    assert launch(out, "3d-double", centred(nodal), 1) == []
+    assert_means(out, block_means(centred(nodal), 3))
+
+
+def two_hierarchies(first, second):
+    """Of two levels each, on the same boxes. The second has other ghosts."""
+    return centred(first)[:2] + [replace(one, ghosts=(1, 1, 3)) for one in centred(second)[:2]]
+
+
+@pytest.mark.parametrize(
+    "program, first, second",
+    [("2d-float", (0, 1, 0), (1, 1, 0)), ("3d-double", (1, 0, 1), (0, 0, 0))],
+)
+def test_hierarchies_of_different_centrings_share_their_patches(out, program, first, second):
+    axes = int(program[0])
+    real = np.float32 if program.endswith("float") else np.float64
+    low, high = (corner.astype(real).astype(float)[:axes] for corner in (LOW, HIGH))
+    assert launch(out, program, two_hierarchies(first, second), 3, "two-hierarchies") == []
+    patches = keystep.open(out).patches(cycle=0)
+    assert [patch.level for patch in patches] == [0, 0, 1, 1]
+    for patch in patches:
+        level = LEVELS[patch.level]
+        width = (high - low) / DOMAIN_CELLS[:axes] / level.refinement
+        start = np.round((patch.origin[:axes] - low) / width)
+        for name, number, nodal in (("c", patch.level, first), ("a", 2 + patch.level, second)):
+            spans = map(np.arange, start, start + patch.cells + nodal[:axes])
+            expected = values(number, level, np.ix_(*spans))
+            np.testing.assert_array_equal(patch.fields[name].T, expected)
+
+
 @pytest.mark.parametrize("nodal", [0, 1], ids=["cells", "nodes"])
 @pytest.mark.parametrize("program", PROGRAMS)
 def test_a_saved_step_has_each_box_in_its_place_without_ghosts(out, program, nodal):
@@ -143,8 +176,7 @@ def test_a_saved_step_has_each_box_in_its_place_without_ghosts(out, program, nod
 @pytest.mark.parametrize(
     "levels, call, message",
     [
-        (centred((1, 0, 0)), "vector", "rank 0: level 0 is face- or edge-centred; average"),
-        (centred((0, 1, 1)), "vector", "rank 0: level 0 is face- or edge-centred; average"),
+        (LEVELS[:2] + LEVELS[::2], "two-hierarchies", 'for "a", level 1 has other boxes than'),
         (LEVELS[:2] + centred((1, 1, 1))[2:], "vector", "level 2 is not centred as level 0 is"),
         (LEVELS, "name-lacking-on-rank-1", "rank 1: level 0 has 2 components, but the count of"),
         (LEVELS, "null", "level 1 is not defined"),
@@ -152,7 +184,7 @@ def test_a_saved_step_has_each_box_in_its_place_without_ghosts(out, program, nod
         (LEVELS, "one-geometry", "count of levels is 3, with 4 MultiFabs and 1 geometries"),
         (LEVELS, "no-level", "count of levels is 0"),
     ],
-    ids=["faces", "edges", "mixed", "names", "null", "unused", "geometries", "none"],
+    ids=["boxes", "mixed", "names", "null", "unused", "geometries", "none"],
 )
 def test_every_rank_throws_the_same_error(out, levels, call, message):
     errors = launch(out, "3d-double", levels, 3, call)

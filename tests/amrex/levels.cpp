@@ -99,6 +99,9 @@ void add(keystep::Mesh& mesh, const std::string& call, const amrex::Vector<amrex
   amrex::Vector<std::string> names{"a", "b"};
   if (call == "two-pointers") {
     keystep::add_amrex_levels(mesh, 2, {&levels[0], &levels[1]}, names, geometries);
+  } else if (call == "two-hierarchies") {
+    keystep::add_amrex_levels(mesh, 2, {{levels, {"c", "d"}}, {{&levels[2], &levels[3]}, names}},
+                              geometries);
   } else if (call == "null") {
     keystep::add_amrex_levels(mesh, 2, {&levels[0], nullptr}, names, geometries);
   } else if (call == "one-geometry") {

@@ -4,6 +4,7 @@
 
 #include <mpi.h>
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <map>
@@ -142,7 +143,14 @@ class FArrayBox {
 };
 
 struct BoxArray : std::vector<Box> {
+  BoxArray() = default;
   BoxArray(const Box* boxes, int count) : vector(boxes, boxes + count) {}
+
+  bool CellEqual(const BoxArray& other) const {
+    return std::equal(begin(), end(), other.begin(), other.end(), [](const Box& a, const Box& b) {
+      return a.low == b.low && enclosedCells(a).high == enclosedCells(b).high;
+    });
+  }
 };
 
 // The rank of each box.
@@ -155,7 +163,7 @@ class MultiFab {
   MultiFab() = default;
   MultiFab(const BoxArray& boxes, const DistributionMapping& ranks, int components,
            const IntVect& /*ghosts*/)
-      : boxes_(boxes), components_(components) {
+      : boxes_(boxes), ranks_(ranks), components_(components) {
     for (int number = 0; number < ranks.size(); ++number) {
       if (ranks[number] == ParallelContext::MyProcSub()) own_.push_back(number);
     }
@@ -163,7 +171,9 @@ class MultiFab {
 
   bool empty() const { return boxes_.empty(); }
   int nComp() const { return components_; }
-  bool is_cell_centered() const { return nodal_axes() == 0; }
+  const BoxArray& boxArray() const { return boxes_; }
+  const DistributionMapping& DistributionMap() const { return ranks_; }
+  bool is_nodal(int axis) const { return boxes_.at(0).nodal.at(axis) == 1; }
   bool is_nodal() const { return nodal_axes() == AMREX_SPACEDIM; }
   const FArrayBox& operator[](const MFIter& box) const;
   void setFab(const MFIter& box, FArrayBox&& fab);
@@ -177,7 +187,8 @@ class MultiFab {
     return count;
   }
 
-  std::vector<Box> boxes_;
+  BoxArray boxes_;
+  DistributionMapping ranks_;
   int components_ = 0;
   std::vector<int> own_;
   std::map<int, FArrayBox> fabs_;
