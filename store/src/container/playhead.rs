@@ -43,6 +43,11 @@ pub(super) struct AtStep<'a> {
 }
 
 impl Playhead {
+    /// For a reader that will go on from its first step, so that nothing is decoded twice.
+    pub fn playing() -> Self {
+        Self { is_playing: true, ..Self::default() }
+    }
+
     /// Does some work for each of some ranks, which are in rising order, on all cores. The step must
     /// not be missing.
     pub(super) fn for_ranks<Input: Send, Output: Send>(
@@ -79,7 +84,7 @@ impl Playhead {
 
     fn move_to(&mut self, source: (u64, usize), ranks: usize, step: u64) -> Result<()> {
         if self.source != Some(source) {
-            *self = Self::default();
+            *self = Self { is_playing: self.is_playing, ..Self::default() };
             self.ranks.try_extend((0..ranks).map(|_| RankHead::default()))?;
             self.source = Some(source);
         }

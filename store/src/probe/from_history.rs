@@ -36,7 +36,7 @@ struct Seen {
 
 impl<'a> HistorySampler<'a> {
     pub fn new(question: &'a Question<'a>, history: &'a History) -> Self {
-        Self { question, history, playhead: Playhead::default(), plan: None }
+        Self { question, history, playhead: Playhead::playing(), plan: None }
     }
 
     pub fn count_components(&mut self, step: u64) -> Result<usize> {

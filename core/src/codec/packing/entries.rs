@@ -2,7 +2,7 @@
 
 use super::contexts;
 use super::symbols::{BITS_A_PIECE, PAIRS, SYMBOLS, symbol_of};
-use super::table::{Share, describe, describe_pairs, read_table};
+use super::table::{Share, describe, describe_pairs, shares_of, take_table};
 use crate::mesh::{OutOfMemory, TryGrow};
 use constriction::stream::Encode;
 use constriction::stream::stack::DefaultAnsCoder;
@@ -66,7 +66,8 @@ impl Shares {
     pub fn by(mut described: &[u8]) -> Self {
         let mut shares = vec![Share::default(); ENTRIES];
         for context in 0..contexts::COUNT {
-            let table = read_table(&mut described, context >= contexts::PAIR).unwrap_or_default();
+            let table = take_table(&mut described).expect("each context is described");
+            let table = shares_of(table, context >= contexts::PAIR);
             shares[first_entry(context)..][..table.len()].copy_from_slice(&table);
         }
         for (piece, share) in (0u16..).zip(&mut shares[PIECES..]).skip(2) {

@@ -3,12 +3,13 @@
 use super::contexts;
 use super::lookup::{Bits, FirstStarts, Lookup, NO_SYMBOL, PairLookup};
 use super::symbols::{BITS_A_PIECE, meaning_of, numbers_of};
-use super::table::{Share, read_table};
+use super::table::{Share, shares_of, take_table};
 use crate::codec::{CoderError, Result};
 use crate::mesh::{check_room, try_collect};
 use constriction::stream::Decode;
 use constriction::stream::stack::DefaultAnsCoder;
 use std::ops::Range;
+use std::sync::OnceLock;
 
 pub const DAMAGED: CoderError = CoderError::Damaged("its knots do not unpack");
 
@@ -17,7 +18,13 @@ pub const DAMAGED: CoderError = CoderError::Damaged("its knots do not unpack");
 pub struct Tables {
     first_starts: Vec<FirstStarts>,
     shares: Vec<Vec<Share>>,
-    of_pairs: Vec<Option<Box<PairLookup>>>,
+    of_pairs: Vec<PairTable>,
+}
+
+/// It is worked out when it is first needed, as a probe needs few of a part's.
+struct PairTable {
+    described: Vec<u8>,
+    lookup: OnceLock<Option<Box<PairLookup>>>,
 }
 
 impl Tables {
@@ -26,13 +33,12 @@ impl Tables {
         check_room(1 << 16)?;
         self.shares.resize(some.start, Vec::new());
         for context in some {
-            let is_of_pairs = context >= contexts::PAIR;
-            let shares = read_table(described, is_of_pairs)
-                .ok_or(CoderError::Damaged("its tables do not unpack"))?;
-            if is_of_pairs {
-                self.of_pairs.push(PairLookup::new(shares));
+            let own =
+                take_table(described).ok_or(CoderError::Damaged("its tables do not unpack"))?;
+            if context >= contexts::PAIR {
+                self.of_pairs.push(PairTable { described: own.into(), lookup: OnceLock::new() });
             } else {
-                self.shares.push(shares);
+                self.shares.push(shares_of(own, false));
             }
         }
         self.first_starts = self.shares.iter().map(|shares| FirstStarts::of(shares)).collect();
@@ -40,7 +46,8 @@ impl Tables {
     }
 
     pub fn of_pairs(&self, context: usize) -> Result<&PairLookup> {
-        self.of_pairs[context - contexts::PAIR].as_deref().ok_or(DAMAGED)
+        let PairTable { described, lookup } = &self.of_pairs[context - contexts::PAIR];
+        lookup.get_or_init(|| PairLookup::new(shares_of(described, true))).as_deref().ok_or(DAMAGED)
     }
 }
 

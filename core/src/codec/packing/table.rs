@@ -49,12 +49,15 @@ fn weight(rarity: u8) -> u64 {
     }
 }
 
-/// Takes a table off the front of what [`describe`] wrote, and gives each symbol's share. That of
-/// an unused context has none.
-pub fn read_table(stored: &mut &[u8], is_of_pairs: bool) -> Option<Vec<Share>> {
-    let head = *stored.split_off_first()?;
-    let rarities =
-        stored.split_off(..usize::from(head / 2)).filter(|all| all.len() <= MAGNITUDES)?;
+/// Takes one table off the front of what [`describe`] wrote.
+pub fn take_table<'a>(stored: &mut &'a [u8]) -> Option<&'a [u8]> {
+    let magnitudes = Some(usize::from(stored.first()? / 2)).filter(|&count| count <= MAGNITUDES)?;
+    stored.split_off(..=magnitudes)
+}
+
+/// Each symbol's share in one table. That of an unused context has none.
+pub fn shares_of(table: &[u8], is_of_pairs: bool) -> Vec<Share> {
+    let (head, rarities) = (table[0], &table[1..]);
     let weight_of = |symbol: usize| {
         let is_ruled_out = symbol > 0 && symbol.is_multiple_of(2) && head % 2 == 0;
         let rarity = rarities.get(symbol.div_ceil(2)).filter(|_| !is_ruled_out);
@@ -65,7 +68,7 @@ pub fn read_table(stored: &mut &[u8], is_of_pairs: bool) -> Option<Vec<Share>> {
     } else {
         (0..(2 * rarities.len()).saturating_sub(1)).map(weight_of).collect()
     };
-    Some(shares_by(&weights).unwrap_or_default())
+    shares_by(&weights).unwrap_or_default()
 }
 
 /// Each symbol that occurs gets one, and the commonest what rounding leaves over.
