@@ -123,6 +123,11 @@ def test_a_history_that_will_not_fit_is_foretold_from_all_ranks_bytes(out, ranks
     assert "looser bounds" in message
 
 
+def test_a_budget_of_bytes_counts(out):
+    sections = {"history": HISTORY | {"budget_mb": 16}, "run": {"last_cycle": 100_000}}
+    assert list(on_small_disk(out, 20, 300, rough_steps=300, **sections)) == ["history-budget"]
+
+
 def test_a_costly_first_chunk_is_no_false_alarm(out):
     """At the rate of its first 120 steps this history would take over 40 MB."""
     sections = {"history": HISTORY, "run": {"last_cycle": 10_000}}

@@ -273,6 +273,22 @@ def test_a_history_alone_gives_the_bound_of_each_step_in_the_fields_units(out, v
         assert 2e-4 < shares.min() <= shares.max() < 1.001e-3
 
 
+def test_a_budgets_loosening_is_drawn_though_the_bound_is_relative(out, visit):
+    history = {"fields": {"p": {"relative": 1e-4}}, "budget_mb": 0.05}
+    given = {"history": history, "run": {"last_cycle": 149}, "output": {"directory": str(out)}}
+    random = np.random.default_rng(0)
+    drive(keystep.Adaptor(given), range(150), lambda _: image((512,), p=1 + random.random(512)))
+    said = {}
+    for words in read_out(visit(out), "loosening"):
+        pattern = r"Cycles? (\d+)(?: to (\d+))?: (\S+) times the stated bounds"
+        first, last, factor = re.fullmatch(pattern, words).groups()
+        cycles = range(int(first), int(last or first) + 1)
+        said |= dict.fromkeys(cycles, 1e-4 * float(factor.replace(",", "")))
+    stored = keystep.open(out)
+    in_force = {cycle: stored.bound("p", cycle=cycle)["relative"] for cycle in range(150)}
+    assert said == pytest.approx(in_force, rel=1e-3) and said[149] > 10 * said[0]
+
+
 @pytest.mark.parametrize("name", ["format-1", "format-2", "history-1"])
 def test_what_a_release_stored_is_drawn(out, visit, name):
     shutil.copytree(ROOT / "tests" / "fixtures" / name, out)

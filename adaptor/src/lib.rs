@@ -11,6 +11,7 @@ mod bridge;
 mod decide;
 mod directory;
 mod faults;
+mod horizon;
 mod host;
 mod notices;
 pub mod output;

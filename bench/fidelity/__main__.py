@@ -9,6 +9,7 @@ from pathlib import Path
 
 from .budget import BudgetScores
 from .history.flow import load_flows
+from .history.quota import QuotaScores
 from .history.scores import HistoryScores
 from .problems import PROBLEMS, SOLVED, record
 from .recording import Recording
@@ -51,6 +52,7 @@ def main() -> None:
     key_steps = Scores()
     budgets = BudgetScores(build)
     history = HistoryScores(build)
+    quotas = QuotaScores(build)
     for problem in problems:
         print(f"Running {problem}.", file=sys.stderr, flush=True)
         with_trials = problem in SOLVED and not (options.history or options.reuse)
@@ -60,14 +62,19 @@ def main() -> None:
                 key_steps.add(problem, recording)
                 for field in FIELDS:
                     budgets.add(problem, field, recording.times, recording.block_means(field))
-            history.add(problem, load_flows(folder))
+            flows = load_flows(folder)
+            history.add(problem, flows)
+            for field, flow in flows.items():
+                quotas.add(problem, field, flow)
     if set(SOLVED) <= set(problems):
         history.add_mean()
 
-    print(*history.tables(), *key_steps.tables(), *budgets.tables(), sep="\n\n", end="\n\n")
-    for miss in history.missed_targets + key_steps.missed_targets + budgets.missed_targets:
+    tables = *history.tables(), quotas.table, *key_steps.tables(), *budgets.tables()
+    print(*tables, sep="\n\n", end="\n\n")
+    all_scores = history, quotas, key_steps, budgets
+    for miss in (miss for scores in all_scores for miss in scores.missed_targets):
         print(f"Target missed: {miss}.")
-    if breaches := history.broken_bounds + key_steps.broken_bounds + budgets.broken_bounds:
+    if breaches := [breach for scores in all_scores for breach in scores.broken_bounds]:
         sys.exit("\n".join(f"Bound broken: {breach}." for breach in breaches))
 
 

@@ -31,6 +31,7 @@ pub struct Words<'a> {
     pub table: Vec<Vec<String>>,
     pub missing: Vec<String>,
     pub spending: &'a [Spending],
+    pub loosening: &'a [InForce],
     /// For a chart of each field's bound over the run.
     pub fields: &'a [FieldAccount],
 }
@@ -60,17 +61,30 @@ impl<'a> Words<'a> {
             steps_seen(account),
             bytes(account.bytes)
         );
+        if let Some(most) = account.loosening.iter().map(|one| one.greatest).reduce(f64::max) {
+            summary +=
+                &format!(" Its budget has loosened the bounds up to {} times.", number(most));
+        }
         if !account.verified {
             summary += " That is too much to check for damage here; reading a step checks it.";
         }
-        Self { summary, table, missing, spending: &account.spending, fields: &account.fields }
+        let Account { spending, loosening, fields, .. } = account;
+        Self { summary, table, missing, spending, loosening, fields }
     }
 
     pub fn print(&self, out: &mut impl Write) -> io::Result<()> {
         writeln!(out, "\nHistory. {}", self.summary)?;
         print::table(out, &self.table)?;
         if self.spending.len() > 1 {
-            writeln!(out, "  Bytes a step, from the first to the last: {}", bars(self.spending))?;
+            writeln!(
+                out,
+                "  Bytes a step, from the first to the last: {}",
+                spending_bars(self.spending)
+            )?;
+        }
+        if !self.loosening.is_empty() {
+            let bars = loosening_bars(self.loosening);
+            writeln!(out, "  Bounds, from as stated to the loosest:     {bars}")?;
         }
         self.missing.iter().try_for_each(|line| writeln!(out, "  {}", print::plain(line)))
     }
@@ -119,14 +133,28 @@ fn gap_line(Gap { first_cycle, last_cycle, first_step, last_step, why }: &Gap) -
     }
 }
 
-fn bars(spending: &[Spending]) -> String {
+fn spending_bars(spending: &[Spending]) -> String {
     let bytes_a_step = |some: &[Spending]| {
         let steps = some[some.len() - 1].last_step - some[0].first_step + 1;
         some.iter().map(|one| one.bytes as f64).sum::<f64>() / steps as f64
     };
-    let heights: Vec<f64> =
-        spending.chunks(spending.len().div_ceil(MOST_BARS)).map(bytes_a_step).collect();
-    let highest = heights.iter().copied().fold(1.0, f64::max);
+    bars(spending.chunks(spending.len().div_ceil(MOST_BARS)).map(bytes_a_step).collect())
+}
+
+/// On a log scale, at evenly spaced steps.
+fn loosening_bars(stretches: &[InForce]) -> String {
+    let steps = stretches.last().map_or(0, |last| last.last_step + 1);
+    let count = steps.min(MOST_BARS as u64);
+    let height = |nth: u64| {
+        let (start, end) = (nth * steps / count, (nth + 1) * steps / count);
+        let own = stretches.iter().filter(|one| one.first_step < end && one.last_step >= start);
+        own.map(|one| one.greatest).fold(1.0, f64::max).ln()
+    };
+    bars((0..count).map(height).collect())
+}
+
+fn bars(heights: Vec<f64>) -> String {
+    let highest = heights.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
     heights
         .iter()
         .map(|height| BARS[(height / highest * (BARS.len() - 1) as f64).round() as usize])

@@ -28,7 +28,7 @@ mod plotfile;
 pub mod probe;
 pub mod record;
 pub mod text;
-mod usage;
+pub mod usage;
 mod vtk;
 
 pub use error::{Error, ErrorKind, Result};

@@ -62,8 +62,12 @@ pub struct HistoryFiles {
     pub index: PathBuf,
 }
 
+pub fn history_folder(run: &str, launch: usize) -> PathBuf {
+    Path::new(HISTORY).join(launch_folder(run, launch))
+}
+
 pub fn history_files(run: &str, launch: usize, rank: usize) -> HistoryFiles {
-    let stem = Path::new(HISTORY).join(launch_folder(run, launch)).join(format!("rank-{rank:05}"));
+    let stem = history_folder(run, launch).join(format!("rank-{rank:05}"));
     HistoryFiles { data: stem.with_extension("data"), index: stem.with_extension("index") }
 }
 

@@ -59,6 +59,24 @@ impl DiskUsage {
     }
 }
 
+/// The bytes of the history that a run's launches before this one have left. It starts no thread.
+pub fn of_history_before(root: &Path, run: &str, launch: usize) -> u64 {
+    let of_launch = |launch| {
+        let folder = root.join(names::history_folder(run, launch));
+        let of_file = |name: &String| {
+            let path = folder.join(name);
+            bytes_at(&path, disk::metadata(&path))
+        };
+        let mut files = disk::list(&folder).unwrap_or_else(|error| {
+            log::warn!("{error}; its bytes are not counted");
+            Vec::new()
+        });
+        files.retain(|name| names::is_history_file(name));
+        files.iter().map(of_file).sum::<u64>()
+    };
+    (1..launch).map(of_launch).sum()
+}
+
 /// The bytes of a file, or of all files below a folder. Links in there are not followed.
 fn bytes_at(path: &Path, found: Result<Option<Metadata>>) -> u64 {
     let bytes_of_entry = |name: &String| {

@@ -134,6 +134,7 @@ impl Chooser {
     /// Chooses, on the values that were last measured.
     pub(super) fn observe(&mut self, step: &Accepted, non_finite: bool, last: bool) {
         self.events.clear();
+        let left = self.countdown.count(step.stamp, &self.faults);
         let Some(selector) = &mut self.selector else { return };
         self.stamps = self.stamps.split_off(&selector.held_from());
         self.stamps.insert(step.number, step.stamp);
@@ -147,7 +148,7 @@ impl Chooser {
             retry: step.is_retry,
             non_finite,
             last,
-            left: self.countdown.count(step.stamp, &self.faults),
+            left,
         };
         selector.observe(sample, &mut self.events);
     }

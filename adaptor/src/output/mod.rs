@@ -21,6 +21,7 @@ use keystep_core::mesh::{Layout, Mesh};
 use keystep_store::Result;
 use keystep_store::config::{AxisName, Config};
 use keystep_store::record::Saved;
+use keystep_store::usage;
 use std::sync::Arc;
 
 /// An output has the first claim on the budget over those after it.
@@ -94,9 +95,20 @@ pub(crate) struct MessageLengths {
 /// The number and cycle of a step to save.
 pub(crate) type Chosen = (u64, i64);
 
+impl Setting {
+    /// On rank 0, the bytes that earlier launches have left of the history's budget, if it has one.
+    pub fn history_budget(&self) -> Option<f64> {
+        let Self { config, site, rank: 0, .. } = self else { return None };
+        let budget = config.history.as_ref()?.budget_mb? * f64::from(1 << 20);
+        Some(budget - usage::of_history_before(site.root(), &site.run, site.launch) as f64)
+    }
+}
+
 /// What rank 0 knows when it answers the ranks.
 pub(crate) struct Round<'a> {
     pub ranks: usize,
+    /// The step that counts in this round.
+    pub taken: Option<Taken>,
     /// Chosen in this round.
     pub chosen: &'a [Saved],
     /// The disk has no room for those steps beside the history, so no rank is to write them.

@@ -87,10 +87,7 @@ impl Live {
             });
             verdict = self.offer(ranks, input, &fingerprint);
         }
-        let taken = match verdict.decision {
-            Decision::Taken(taken) => Some(taken),
-            _ => None,
-        };
+        let taken = verdict.decision.taken();
         if let Some(taken) = &taken {
             self.take(input, taken, &verdict.chosen);
         }
@@ -295,10 +292,11 @@ impl Live {
             RoundKind::LastSteps => (Decision::Skipped, leader.choose_last_steps()),
             RoundKind::Calls | RoundKind::Saves => (Decision::Skipped, Vec::new()),
         };
-        let job_ends_soon = matches!(decision, Decision::Taken(_))
+        let job_ends_soon = decision.taken().is_some()
             && self.deadline.as_mut().is_some_and(Deadline::calls_for_flush);
         let round = Round {
             ranks,
+            taken: decision.taken(),
             chosen: &chosen,
             gives_up_chosen: !self.has_room_on_disk(kind, decision, &tally, &chosen),
             is_final: matches!(kind, RoundKind::Saves),

@@ -98,6 +98,12 @@ pub(super) struct VerdictSize {
     pub output_words: usize,
 }
 
+impl Decision {
+    pub fn taken(self) -> Option<Taken> {
+        if let Self::Taken(taken) = self { Some(taken) } else { None }
+    }
+}
+
 impl Verdict {
     /// Makes rank 0's verdict every rank's. One that does not arrive whole skips the step.
     pub fn broadcast(mut self, ranks: &dyn Ranks, size: VerdictSize) -> Self {

@@ -2,7 +2,7 @@
 
 use super::gauge::Room;
 use super::growth::Rate;
-use super::horizon::Ahead;
+use crate::horizon::Ahead;
 use keystep_store::text::bytes;
 
 /// Rates waver, so a warning waits until this much more is needed than is free. A run that is
@@ -23,6 +23,8 @@ pub(super) struct Forecast {
     /// The rates of the history and the record are in bytes a step.
     pub history: Rate,
     pub record: Rate,
+    /// How many more bytes its budget allows the history.
+    pub history_left: f64,
     /// The rate of the saves is in chosen steps a step.
     pub saves: Rate,
     /// How many more the config allows.
@@ -76,7 +78,7 @@ impl Forecast {
     pub fn reserve(&self) -> f64 {
         let Room { most_free, .. } = self.room;
         let steps = self.ahead.steps();
-        let needed = (self.history.most + self.record.most) * steps;
+        let needed = (self.history.most * steps).min(self.history_left) + self.record.most * steps;
         let for_later_steps = match self.ahead {
             // Giving up every key step would not save such a history, so the two share the disk.
             Ahead::ToTheEnd(_) if needed > most_free => most_free / 2.0,
@@ -85,7 +87,9 @@ impl Forecast {
         };
         let guessed = match self.history.is_trusted {
             true => 0.0,
-            false => (GUESSED_SHARE * self.step_bytes * steps).min(most_free / 2.0),
+            false => (GUESSED_SHARE * self.step_bytes * steps)
+                .min(most_free / 2.0)
+                .min(self.history_left),
         };
         // The open chunk has steps that are not written yet, and ends with the whole field.
         let for_open_chunk = self.history.awaited + self.step_bytes;
@@ -103,9 +107,9 @@ impl Forecast {
             },
             Consumer {
                 name: "history",
-                bytes: self.history.least * steps,
+                bytes: (self.history.least * steps).min(self.history_left),
                 is_trusted: self.history.is_trusted,
-                remedy: "give \"history\" looser bounds or fewer \"fields\"",
+                remedy: "give \"history\" looser bounds, fewer \"fields\", or a \"budget_mb\" that fits",
             },
             Consumer {
                 name: "record",

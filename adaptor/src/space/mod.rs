@@ -1,22 +1,21 @@
 //! Rank 0's watch over the room on the disk.
 //!
 //! The `gauge` says what is free, `growth` how fast the key steps, the history and the record
-//! write, and the `horizon` for how many more steps. The `forecast` from those warns of a run that
+//! write, and the horizon for how many more steps. The `forecast` from those warns of a run that
 //! will not fit, and says how much room key steps must leave to the history.
 
 mod forecast;
 mod gauge;
 mod growth;
-mod horizon;
 
 use crate::decide::Taken;
 use crate::faults::Inbox;
+use crate::horizon::{Ahead, Horizon};
 use crate::output::{OutputTotals, Setting};
 use crate::recording::Keeper;
 use forecast::{Forecast, size};
 use gauge::{Gauge, Spent};
 use growth::Growth;
-use horizon::{Ahead, Horizon};
 use keystep_store::Result;
 use keystep_store::config::Config;
 use keystep_store::record::Saved;
@@ -60,6 +59,8 @@ pub(crate) struct SpaceWatch {
     gauge: Gauge,
     horizon: Horizon,
     history: Growth,
+    /// What this launch may write of it.
+    history_budget: f64,
     record: Growth,
     /// Counts the steps that this launch has chosen, saved or not.
     saves: Growth,
@@ -91,6 +92,7 @@ impl SpaceWatch {
             gauge: Gauge::start(site.root(), faults)?,
             horizon: Horizon::new(config.run),
             history: Growth::new(u64::clamp(first_chunk, START_UP_STEPS, MOST_START_UP_STEPS)),
+            history_budget: setting.history_budget().unwrap_or(f64::INFINITY),
             record: Growth::new(RECORD_START_UP_STEPS),
             saves: Growth::new(START_UP_STEPS),
             earlier_saves: saved.len() as u64,
@@ -166,6 +168,7 @@ impl SpaceWatch {
             ahead,
             room,
             history: self.history.rate(self.step, alarming_bytes),
+            history_left: (self.history_budget - writing.history_bytes as f64).max(0.0),
             record: self.record.rate(self.step, alarming_bytes),
             saves: self.saves.rate(self.step, alarming_bytes / bytes_a_save),
             saves_left: most_saves(&self.config).saturating_sub(saves_so_far) as f64,

@@ -2,5 +2,6 @@
 
 A `flow` is every step of one field. It is recorded from a solver, or made by `turbulence` or
 `blob`. The `product` keeps it and reads it back. The `peers` compress the arrays that `layouts`
-makes of each step. `scores` compares the bytes, and `speed` the CPU time.
+makes of each step. `scores` compares the bytes, `speed` the CPU time, and
+`quota` the bounds under a budget.
 """

@@ -20,22 +20,19 @@ FIELD = "field"
 STEPS_BETWEEN_CHECKS = 7
 
 
-def keep(flow: Flow, share: float, directory: Path) -> None:
-    """A run needs a response. One cell's, with only two key steps, costs little."""
-    dimensions = flow[0].patches[0].values.ndim
+def keep(flow: Flow, share: float, directory: Path, budget: int | None = None) -> None:
+    """`budget` is in bytes."""
+    history: dict[str, Any] = {"fields": {FIELD: {"of_step": share}}}
+    if budget is not None:
+        history["budget_mb"] = budget / 2**20
     adaptor = keystep.Adaptor(
-        {
-            "responses": [{"field": FIELD, "point": [0.1] * dimensions}],
-            "save": {"when": "detection", "min_gap": len(flow)},
-            "history": {"fields": {FIELD: {"of_step": share}}},
-            "output": {"directory": directory},
-        }
+        {"history": history, "run": {"end_time": flow[-1].time}, "output": {"directory": directory}}
     )
     for cycle, step in enumerate(flow):
         adaptor.step(to_mesh(step, FIELD), cycle, step.time, last=cycle == len(flow) - 1)
     adaptor.finalize()
-    if not adaptor.status.ok:
-        raise RuntimeError(f"the history had faults: {adaptor.status.faults}")
+    if faults := [fault for fault in adaptor.status.faults if "budget_mb" not in fault]:
+        raise RuntimeError(f"the history had faults: {faults}")
 
 
 def stored_bytes(directory: Path) -> int:

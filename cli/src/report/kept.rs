@@ -33,6 +33,7 @@ impl<'a> Kept<'a> {
         words.fields = &words.fields[..words.fields.len().min(MOST_CHARTED)];
         let bounds = words.fields.iter().flat_map(|field| &field.in_force_by_stretch);
         let stretches = bounds
+            .chain(&account.loosening)
             .map(|one| (one.first_step, one.last_step))
             .chain(account.spending.iter().map(|one| (one.first_step, one.last_step)));
         let moment = |step: u64| {

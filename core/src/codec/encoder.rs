@@ -2,6 +2,7 @@
 
 use super::Result;
 use super::bound::{Coding, Tolerance};
+use super::bytes::Bytes;
 use super::clock::Clock;
 use super::knots::{Knots, MOST_BYTES};
 use super::limits::{LimitMeter, shortened};
@@ -69,6 +70,7 @@ pub struct Encoder {
     bound: f64,
     pending: Knots,
     stored_values: u64,
+    rough_bytes: Bytes,
 }
 
 /// What is done to each tile.
@@ -91,6 +93,7 @@ impl Encoder {
             bound: 0.0,
             pending: Knots::default(),
             stored_values: 0,
+            rough_bytes: Bytes::default(),
         }
     }
 
@@ -111,6 +114,18 @@ impl Encoder {
     /// How many values have gone into knots so far.
     pub fn stored_values(&self) -> u64 {
         self.stored_values
+    }
+
+    /// Roughly what those knots take when packed.
+    pub fn rough_bytes(&self) -> Bytes {
+        self.rough_bytes
+    }
+
+    /// Emits the knots that wait, however few they are.
+    pub fn emit_waiting(&mut self, emit: Emit<'_>) {
+        if !self.pending.list.is_empty() {
+            emit(std::mem::take(&mut self.pending));
+        }
     }
 
     /// Returns the limits of each component, for the decoder.
@@ -139,14 +154,33 @@ impl Encoder {
         Ok(try_collect(limits)?)
     }
 
+    /// Roughly what the newest step would take if it were stored whole, as a chunk's ends are.
+    /// `arrays` and `clock` are those of that step. It changes nothing.
+    pub fn try_whole(
+        &self,
+        arrays: &[Array<'_>],
+        clock: &Clock,
+        threads: &mut Threads,
+    ) -> Result<Bytes> {
+        let Self { tiling, coding, bound, .. } = self;
+        let work = Work::Step(arrays);
+        let job = Job { isa: threads.isa, work, clock, tiling, coding: *coding, bound: *bound };
+        let mut task = TileEncoder::default();
+        task.limits = LimitMeter::new(tiling.components)?;
+        let mut bytes = Bytes::default();
+        for (number, place) in tiling.places.iter().enumerate() {
+            job.run(number, &mut [OpenTile::new(Tile::new(place.shape())?)], &mut task)?;
+            bytes = bytes + std::mem::take(&mut task.knots).rough_bytes();
+        }
+        Ok(bytes)
+    }
+
     /// Ends all lines at the newest step, and emits what is left. The next step begins a new chunk.
     pub fn finish(&mut self, clock: &Clock, threads: &mut Threads, emit: Emit<'_>) -> Result<()> {
         if self.has_begun {
             self.for_each_tile(Work::EndChunk, clock, threads, emit)?;
         }
-        if !self.pending.list.is_empty() {
-            emit(std::mem::take(&mut self.pending));
-        }
+        self.emit_waiting(emit);
         self.has_begun = false;
         Ok(())
     }
@@ -227,6 +261,7 @@ impl Encoder {
             let mut collected = Ok(());
             for task in tasks.iter_mut() {
                 self.stored_values += task.knots.corrections.len() as u64;
+                self.rough_bytes = self.rough_bytes + task.knots.rough_bytes();
                 if self
                     .pending
                     .take_from(&mut task.knots)

@@ -1,6 +1,7 @@
 //! Knots between the predictor and the entropy coder.
 
 use super::bound::{quantum, unit_of};
+use super::bytes::Bytes;
 use super::logarithm::ROUNDER;
 use super::shape::Shape;
 use super::tile::Kind;
@@ -113,6 +114,24 @@ pub(super) struct Body<'a> {
 }
 
 impl Knots {
+    /// What they take when packed, within a factor of about two. Only the corrections would be
+    /// smaller under a looser bound.
+    pub(super) fn rough_bytes(&self) -> Bytes {
+        let (mut not_zero, mut large) = (0u32, 0u32);
+        for size in self.corrections.iter().map(|whole| whole.unsigned_abs()) {
+            not_zero += u32::from(size > 0);
+            large += u32::from(size > 2) + u32::from(size > 12);
+        }
+        // The rarer they are, the more it takes to say where they lie.
+        let rarity = (self.corrections.len() as f64 / f64::from(not_zero.max(1))).max(1.0);
+        let bits = f64::from(not_zero) * (rarity.log2() + 2.4) + 2.0 * f64::from(large);
+        Bytes {
+            coded: bits / 8.0 + 2.0 * self.wide_corrections.len() as f64,
+            exact: (self.list.len() + 6 * self.stored.len()) as f64
+                + self.marks.len() as f64 / 32.0,
+        }
+    }
+
     /// One for each knot, and one for the end.
     pub(super) fn cursors(&self) -> Result<Vec<Cursor>, OutOfMemory> {
         let mut cursors = Vec::new();

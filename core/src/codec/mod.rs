@@ -48,6 +48,7 @@
 //! ```
 
 mod bound;
+mod bytes;
 mod clock;
 mod decoder;
 mod encoder;
@@ -77,6 +78,7 @@ mod values;
 mod weights;
 
 pub use bound::Coding;
+pub use bytes::Bytes;
 pub use clock::Clock;
 pub use decoder::{Decoder, Moment, PartSource, View, Window};
 pub use encoder::{Encoder, Input, Threads};

@@ -1,7 +1,7 @@
 //! The `history` section.
 
 use super::node::Node;
-use super::{Config, MOST_FIELDS};
+use super::{Config, MOST_FIELDS, RunEnd};
 use crate::Result;
 use serde::{Serialize, Serializer};
 
@@ -49,11 +49,14 @@ pub struct HistoryConfig {
     pub points: Option<Bound>,
     pub sync_steps: u32,
     pub sync_seconds: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub budget_mb: Option<f64>,
 }
 
 impl HistoryConfig {
     const USUAL_BOUND: Bound = Bound { scaled: Some(Scaled::OfStep(1e-3)), absolute: None };
-    const USUAL: Self = Self { fields: None, points: None, sync_steps: 128, sync_seconds: 900.0 };
+    const USUAL: Self =
+        Self { fields: None, points: None, sync_steps: 128, sync_seconds: 900.0, budget_mb: None };
 
     pub fn listed_names(&self) -> impl Iterator<Item = &String> {
         self.fields.iter().flatten().map(|(name, _)| name).filter(|&name| name != OTHER_FIELDS)
@@ -63,12 +66,19 @@ impl HistoryConfig {
         self.fields.iter().flatten().find(|(listed, _)| listed == name).map(|&(_, bound)| bound)
     }
 
-    pub(super) fn read(node: Node<'_>) -> Result<Option<Self>> {
+    pub(super) fn read(node: Node<'_>, run: Option<RunEnd>) -> Result<Option<Self>> {
         if !node.is_object() {
             let is_on: bool = node.value("true, false or an object", |_| true)?;
             return Ok(is_on.then_some(Self::USUAL));
         }
-        let given = node.object(&["fields", "points", "sync_steps", "sync_seconds"])?;
+        let given =
+            node.object(&["fields", "points", "sync_steps", "sync_seconds", "budget_mb"])?;
+        if run.is_none() {
+            given.refuse(
+                "budget_mb",
+                "needs the run's end: add \"run\": {\"last_cycle\": N} or {\"end_time\": T}",
+            )?;
+        }
         let sync_steps = given.optional("sync_steps", |node| node.whole(1..=MOST_SYNC_STEPS))?;
         let sync_seconds = given.optional("sync_seconds", Node::positive)?;
         Ok(Some(Self {
@@ -76,6 +86,7 @@ impl HistoryConfig {
             points: given.optional("points", bound)?,
             sync_steps: sync_steps.map_or(Self::USUAL.sync_steps, |steps| steps as u32),
             sync_seconds: sync_seconds.unwrap_or(Self::USUAL.sync_seconds),
+            budget_mb: given.optional("budget_mb", Node::positive)?,
         }))
     }
 }

@@ -293,6 +293,12 @@ impl Config {
         }
     }
 
+    /// The run's end, if `save.steps` or `history.budget_mb` is spread up to there.
+    pub fn end_of_budgets(&self) -> Option<RunEnd> {
+        let has_quota = self.history.as_ref().is_some_and(|history| history.budget_mb.is_some());
+        self.run.filter(|_| self.save.steps.is_some() || has_quota)
+    }
+
     /// The cycles or the time from a step to the end of `save.steps`; 0 without that budget.
     pub fn left_of_budget(&self, stamp: Stamp) -> f64 {
         match (self.run, self.save.steps) {

@@ -25,7 +25,7 @@ pub(super) fn config(node: Node<'_>) -> Result<Config> {
     let detector = top.optional("detector", detector)?.unwrap_or_default();
     let run = top.optional("run", RunEnd::read)?;
     let save = top.optional("save", |node| save(node, run))?.unwrap_or_default();
-    let history = top.optional("history", HistoryConfig::read)?.flatten();
+    let history = top.optional("history", |node| HistoryConfig::read(node, run))?.flatten();
     let responses = top.optional("responses", |node| responses(node, &detector, &save))?;
     if responses.is_none() && history.is_none() {
         return Err(top

@@ -6,6 +6,7 @@ use super::history::Launch;
 use super::track::ErrorBound;
 use crate::Result;
 use crate::config::Bound;
+use crate::record::Step;
 use serde::Serialize;
 use std::collections::BTreeMap;
 
@@ -25,6 +26,9 @@ pub struct Account {
     /// Whether all files were held against their checksums. If not, damage shows only on reading.
     pub verified: bool,
     pub spending: Vec<Spending>,
+    /// The factor by which a budget has loosened all bounds, as `least` and `greatest` of up to 200
+    /// stretches. It is empty if they were never loosened.
+    pub loosening: Vec<InForce>,
 }
 
 #[derive(Serialize)]
@@ -117,6 +121,7 @@ impl History {
             steps_kept: self.steps.len() as u64 - steps_missing,
             fields,
             exact_bytes,
+            loosening: self.loosening(&missing),
             missing,
             verified,
             spending: self.spending(),
@@ -187,22 +192,20 @@ impl History {
     fn in_force(&self, field: Option<&str>, gaps: &[Gap], may_decode: bool) -> Vec<InForce> {
         // Only decoding can fail, and a step that does not decode needs no bound.
         let bounds = |decodes| self.bounds(field, 0..self.steps.len() as u64, decodes);
-        let mut bounds = bounds(may_decode).or_else(|_| bounds(false)).unwrap_or_default();
-        for gap in gaps {
-            bounds[gap.first_step as usize..=gap.last_step as usize].fill(None);
+        stretches_of(bounds(may_decode).or_else(|_| bounds(false)).unwrap_or_default(), gaps)
+    }
+
+    fn loosening(&self, gaps: &[Gap]) -> Vec<InForce> {
+        if self.chunks().all(|(.., chunk)| chunk.loosenings.is_empty()) {
+            return Vec::new();
         }
-        let length = bounds.len().div_ceil(MOST_STRETCHES).max(1);
-        let mut stretches: Vec<InForce> = Vec::new();
-        for (first, some) in (0..).step_by(length).zip(bounds.chunks(length)) {
-            let each =
-                (first..).zip(some).filter_map(|(step, one)| Some(InForce::at(step, (*one)?)));
-            let Some(stretch) = each.reduce(InForce::and) else { continue };
-            match stretches.last_mut() {
-                Some(before) if before.lasts_into(stretch) => *before = before.and(stretch),
-                _ => stretches.push(stretch),
-            }
-        }
-        stretches
+        let of_step = |(number, step): (u64, &Step)| {
+            let file = &self.launches.get(&step.source?.0)?.ranks.first()?.file;
+            let (place, _) = file.chunks_over(number..number + 1).last()?;
+            let absolute = file.chunks[place].loosening_at(number).factor();
+            Some(ErrorBound { absolute, relative: 0.0 })
+        };
+        stretches_of((0..).zip(&self.steps).map(of_step).collect(), gaps)
     }
 
     /// A chunk's bytes are spread over its steps by how many values went into knots there.
@@ -246,4 +249,22 @@ impl History {
         };
         bytes.into_iter().enumerate().map(stretch).collect()
     }
+}
+
+/// `bounds` has one for each step.
+fn stretches_of(mut bounds: Vec<Option<ErrorBound>>, gaps: &[Gap]) -> Vec<InForce> {
+    for gap in gaps {
+        bounds[gap.first_step as usize..=gap.last_step as usize].fill(None);
+    }
+    let length = bounds.len().div_ceil(MOST_STRETCHES).max(1);
+    let mut stretches: Vec<InForce> = Vec::new();
+    for (first, some) in (0..).step_by(length).zip(bounds.chunks(length)) {
+        let each = (first..).zip(some).filter_map(|(step, one)| Some(InForce::at(step, (*one)?)));
+        let Some(stretch) = each.reduce(InForce::and) else { continue };
+        match stretches.last_mut() {
+            Some(before) if before.lasts_into(stretch) => *before = before.and(stretch),
+            _ => stretches.push(stretch),
+        }
+    }
+    stretches
 }

@@ -79,6 +79,7 @@ impl History {
                         let common = start.max(own_steps.start)..end.min(own_steps.end);
                         for step in common.filter(stands) {
                             let known = &mut bounds[(step - steps.start) as usize];
+                            let bound = bound.loosened(chunk.loosening_at(step));
                             *known = Some(bound.or(known.unwrap_or_default()));
                         }
                     }

@@ -2,7 +2,7 @@
 
 use super::format1;
 use super::plan::FieldKey;
-use super::track::BoundTrack;
+use super::track::{BoundTrack, Loosening};
 use keystep_core::mesh::Bounds;
 
 /// Its steps are counted from its first.
@@ -22,6 +22,8 @@ pub struct Chunk {
     /// For each [`Self::STEPS_A_SHARE`] steps, roughly how many values went into knots.
     pub shares: Vec<u32>,
     pub tracks: Vec<BoundTrack>,
+    /// Of the bounds in `tracks`, each from a step on.
+    pub loosenings: Vec<(u32, Loosening)>,
     /// Around the rank's pieces at all its steps.
     pub extent: Bounds,
     /// Those of the whole mesh, each from a step on. Rank 0 keeps these.
@@ -72,6 +74,7 @@ impl Chunk {
             exact_bytes: 0,
             shares: Vec::new(),
             tracks: Vec::new(),
+            loosenings: Vec::new(),
             extent: Bounds::NOTHING,
             mesh_bounds: Vec::new(),
             contents: Contents::At(0),
@@ -81,6 +84,13 @@ impl Chunk {
 
     pub fn has(&self, step: u64) -> bool {
         step.checked_sub(self.first_step).is_some_and(|nth| nth < self.steps.into())
+    }
+
+    /// `step` is counted as the run does.
+    pub fn loosening_at(&self, step: u64) -> Loosening {
+        let nth = step.saturating_sub(self.first_step);
+        let begun = self.loosenings.partition_point(|&(first, _)| u64::from(first) <= nth);
+        self.loosenings[..begun].last().map_or_else(Loosening::default, |&(_, found)| found)
     }
 
     /// The number of the step after its last.

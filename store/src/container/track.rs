@@ -23,6 +23,32 @@ impl ErrorBound {
             relative: self.relative.max(other.relative),
         }
     }
+
+    /// A relative bound beyond 1 would save nothing.
+    pub fn loosened(self, loosening: Loosening) -> Self {
+        let factor = loosening.factor();
+        Self {
+            absolute: (factor * self.absolute).min(f64::MAX),
+            relative: (factor * self.relative).min(self.relative.max(1.0)),
+        }
+    }
+}
+
+/// The factor by which a budget has loosened all bounds of a step. It counts up from 1 through the
+/// doubles that have five bits of mantissa.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Loosening(pub(super) u16);
+
+impl Loosening {
+    const ONE: u64 = 1f64.to_bits();
+
+    pub fn at_most(factor: f64) -> Self {
+        Self(((factor.max(1.0).to_bits() - Self::ONE) >> DROPPED_BITS) as u16)
+    }
+
+    pub fn factor(self) -> f64 {
+        f64::from_bits((Self::ONE + (u64::from(self.0) << DROPPED_BITS)).min(f64::MAX.to_bits()))
+    }
 }
 
 /// The part of a step's bound that comes from the field's range. By default the step lacks the field.

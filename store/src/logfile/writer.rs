@@ -73,7 +73,8 @@ impl Writer {
         self.write(batch).inspect_err(|_| self.cut_at(start))
     }
 
-    fn cut_at(&mut self, length: u64) {
+    /// Takes back what lies beyond, which must not have been synced.
+    pub fn cut_at(&mut self, length: u64) {
         self.unwritten.clear();
         self.already_written = 0;
         self.length = length;

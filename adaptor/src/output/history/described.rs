@@ -10,6 +10,7 @@ use keystep_core::mesh::{
 use keystep_store::Result;
 use keystep_store::config::{Bound, Config};
 use keystep_store::container::plan::{FieldKey, FieldPlan, Footing, MeshPlan, PiecePlan};
+use keystep_store::container::track::{ErrorBound, Loosening};
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 use twox_hash::XxHash3_64;
@@ -75,9 +76,13 @@ impl DescribedStream {
     }
 
     /// Of the newest step, as an encoder takes it.
-    pub fn bound_by(&self, ranges: &Ranges) -> f64 {
-        let absolute = || ranges.bound_of(&self.key).max(self.bound.absolute.unwrap_or(0.0));
-        self.bound.relative().unwrap_or_else(absolute)
+    pub fn bound_by(&self, ranges: &Ranges, loosening: Loosening) -> f64 {
+        let stated = ErrorBound {
+            absolute: ranges.bound_of(&self.key).max(self.bound.absolute.unwrap_or(0.0)),
+            relative: self.bound.relative().unwrap_or(0.0),
+        };
+        let ErrorBound { absolute, relative } = stated.loosened(loosening);
+        if relative > 0.0 { relative } else { absolute }
     }
 
     pub fn values(&self) -> usize {

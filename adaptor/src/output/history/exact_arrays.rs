@@ -81,13 +81,20 @@ impl ExactArrays {
 
     /// Returns the blobs that the chunk has named, in order. The next can name those still in use.
     pub fn end_chunk(&mut self, queue: &mut Queue) -> Result<Vec<u64>> {
-        if let Some(mut bundle) = self.bundle.take() {
-            bundle.send(queue)?;
-        }
+        self.send_waiting(queue)?;
+        self.bundle = None;
         let digests = self.slots.drain(..).filter_map(|(_, digest)| digest);
         let in_use = digests.filter_map(|digest| Some((digest, *self.known.get(&digest)?)));
         self.known = in_use.filter(|(_, content)| content.length > SMALL as u64).collect();
         Ok(std::mem::take(&mut self.used_blobs).into_iter().collect())
+    }
+
+    pub fn waiting_bytes(&self) -> usize {
+        self.bundle.as_ref().map_or(0, |bundle| bundle.unsent.len())
+    }
+
+    pub fn send_waiting(&mut self, queue: &mut Queue) -> Result<()> {
+        self.bundle.as_mut().map_or(Ok(()), |bundle| bundle.send(queue))
     }
 
     /// For when what was sent may not have reached the disk.

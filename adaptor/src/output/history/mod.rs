@@ -4,7 +4,8 @@
 //! measured at every step; each `field_range` gives a bound, and watches for an `unnamed_fill`. A
 //! step then joins the `open_chunk`, which has the core's encoders code its fields, and stores its
 //! `exact_arrays` and the `tracks` of its bounds. All of that goes through the `queue` to the
-//! `writer`. Whatever fails costs the open chunk, and the next step begins another.
+//! `writer`. Whatever fails costs the open chunk, and the next step begins another. A `quota`
+//! loosens the bounds to fit a budget of bytes.
 
 mod described;
 mod exact_arrays;
@@ -12,6 +13,7 @@ mod field_range;
 mod footings;
 mod open_chunk;
 mod queue;
+mod quota;
 mod ranges;
 mod tracks;
 mod unnamed_fill;
@@ -31,10 +33,13 @@ use keystep_core::codec::Threads;
 use keystep_core::mesh::{Bounds, FieldWatch, Presence};
 use keystep_store::config::{Config, HistoryConfig};
 use keystep_store::container::RankFile;
+use keystep_store::container::chunk::Chunk;
+use keystep_store::container::track::Loosening;
 use keystep_store::panics::guard;
 use keystep_store::{Error, ErrorKind, Result, names};
 use open_chunk::{Coders, Incoming, OpenChunk};
 use queue::Queue;
+use quota::Quota;
 use ranges::Ranges;
 use std::sync::Arc;
 use std::time::Instant;
@@ -59,6 +64,7 @@ pub(super) struct History {
     /// Of the step that was last weighed, or why that cannot be kept.
     described: Result<Arc<Described>>,
     ranges: Ranges,
+    quota: Option<Quota>,
     /// On rank 0, one for each listed field.
     watches: Vec<(String, FieldWatch)>,
     coders: Coders,
@@ -85,9 +91,13 @@ impl History {
         let Setting { config, budget, faults, .. } = setting;
         let mut ranges = Ranges::new(setting);
         let mut watches = Vec::new();
+        let mut loosening = Loosening::default();
         if setting.rank == 0 {
             watches.extend(given.listed_names().map(|name| (name.clone(), FieldWatch::default())));
-            resume_ranges(&mut ranges, setting);
+            if let Some(chunk) = resumed_chunk(setting) {
+                ranges.resume_with(&chunk);
+                loosening = chunk.loosening_at(setting.first_step);
+            }
         }
         let _inherited_by_the_coders_threads = Blocked::all();
         Ok(Self {
@@ -103,12 +113,14 @@ impl History {
             footings: Footings::default(),
             described: not_weighed(),
             ranges,
+            quota: given.budget_mb.map(|_| Quota::new(setting, given.sync_steps, loosening)),
             watches,
             coders: Coders {
                 threads: Threads::new(config.threads),
                 queue: Queue::start(setting)?,
                 exact_arrays: Default::default(),
                 encoders: Default::default(),
+                knots: Default::default(),
             },
             chunk: None,
         })
@@ -161,21 +173,35 @@ impl History {
         let has_cells = !step.layout.outlines.is_empty();
         let bounds = if has_cells { step.layout.bounds } else { Bounds::NOTHING };
         let mesh_bounds = self.is_first_rank.then_some(bounds);
+        let loosening = self.quota.as_ref().map(Quota::loosening).unwrap_or_default();
+        let ranges = &self.ranges;
         chunk.add(
-            &Incoming { step, taken, described, ranges: &self.ranges, vanished, mesh_bounds },
+            &Incoming { step, taken, described, ranges, loosening, vanished, mesh_bounds },
             &mut self.coders,
         )?;
+        if let Some(quota) = &mut self.quota {
+            quota.note_step(step, &mut chunk, &mut self.coders)?;
+        }
         if self.is_sync_due || chunk.is_full(self.sync_steps) {
-            return chunk.end(&self.config, &self.ranges, &mut self.coders);
+            return self.end(chunk);
         }
         self.chunk = Some(chunk);
+        Ok(())
+    }
+
+    fn end(&mut self, chunk: OpenChunk) -> Result<()> {
+        let most_bytes = self.quota.as_ref().map_or(u64::MAX, Quota::most_bytes);
+        chunk.end(&self.config, &self.ranges, most_bytes, &mut self.coders)?;
+        if let Some(quota) = &mut self.quota {
+            quota.meter.note_end(self.coders.made());
+        }
         Ok(())
     }
 
     fn end_chunk(&mut self) {
         let Some(chunk) = self.chunk.take() else { return };
         self.unsynced_since = Instant::now();
-        if let Err(error) = guard(|| chunk.end(&self.config, &self.ranges, &mut self.coders)) {
+        if let Err(error) = guard(|| self.end(chunk)) {
             report_loss(&self.faults, &error);
             self.abandon();
         }
@@ -187,6 +213,13 @@ impl History {
         self.coders.encoders.clear();
         self.coders.exact_arrays.forget_all();
         self.lease.set(0);
+        if let Some(quota) = &mut self.quota {
+            quota.meter.note_loss(self.coders.made());
+        }
+    }
+
+    fn quota_words(&self) -> usize {
+        self.quota.as_ref().map_or(0, |_| Quota::MESSAGE_LENGTHS.words)
     }
 
     /// The listed fields that some piece has lost.
@@ -218,13 +251,12 @@ fn bytes_for(described: &Described) -> usize {
     described.state_bytes + buffer_bytes(described)
 }
 
-/// Without them the bounds only start out tighter, so a failure is no fault.
-fn resume_ranges(ranges: &mut Ranges, Setting { site, first_step, .. }: &Setting) {
+/// The last launch's, from which this one goes on. Without it the bounds only start out tighter,
+/// so a failure is no fault.
+fn resumed_chunk(Setting { site, first_step, .. }: &Setting) -> Option<Chunk> {
     let files = names::history_files(&site.run, site.launch.saturating_sub(1), 0);
-    let Ok(earlier) = RankFile::open(site.root(), &files) else { return };
-    if let Some(chunk) = earlier.chunks.iter().rfind(|chunk| chunk.next_step() <= first_step + 1) {
-        ranges.resume_with(chunk);
-    }
+    let chunks = RankFile::open(site.root(), &files).ok()?.chunks;
+    chunks.into_iter().rfind(|chunk| chunk.next_step() <= first_step + 1)
 }
 
 impl Output for History {
@@ -237,6 +269,10 @@ impl Output for History {
         if let Ok(described) = &self.described {
             load.reserved_bytes += bytes_for(described);
         }
+        if let Some(quota) = &mut self.quota {
+            quota
+                .weigh(self.described.as_ref().map_or(0, |own| own.values), &mut self.coders.queue);
+        }
         watch.lap(Phase::History);
     }
 
@@ -245,6 +281,10 @@ impl Output for History {
         let vanished = self.vanished_fields(step);
         let vanished: Vec<&str> = vanished.iter().map(String::as_str).collect();
         let kept = match self.described.clone() {
+            Ok(_) if self.quota.as_ref().is_some_and(Quota::leaves_step) => {
+                self.end_chunk();
+                Ok(())
+            }
             Ok(described) => guard(|| self.keep(step, taken, &described, &vanished)),
             Err(error) => {
                 // The steps before this one are sound.
@@ -279,29 +319,46 @@ impl Output for History {
     }
 
     fn message_lengths(&self) -> MessageLengths {
-        // The first number is the open chunk's age, and the first word says whether it is to end.
+        // The first of the greatest is the open chunk's age, and the first word says whether it is
+        // to end. The quota's words come next, and then those of the ranges.
+        let quota = self.quota.as_ref().map(|_| Quota::MESSAGE_LENGTHS).unwrap_or_default();
         let ranges = self.ranges.message_lengths();
-        MessageLengths { greatest: 1 + ranges.greatest, words: 1 + ranges.words, ..ranges }
+        MessageLengths {
+            added: quota.added,
+            greatest: 1 + ranges.greatest,
+            words: 1 + quota.words + ranges.words,
+        }
     }
 
     fn report(&mut self, numbers: Numbers<'_>) {
         numbers.greatest[0] = self.unsynced_since.elapsed().as_secs_f64();
         self.ranges.report(&mut numbers.greatest[1..]);
+        if let Some(quota) = &mut self.quota {
+            quota.report(numbers.added);
+        }
     }
 
-    fn answer(&mut self, numbers: Numbers<'_>, _: &Round<'_>, words: &mut [i64]) -> bool {
+    fn answer(&mut self, numbers: Numbers<'_>, round: &Round<'_>, words: &mut [i64]) -> bool {
         words[0] = (numbers.greatest[0] >= self.sync_seconds).into();
-        self.ranges.answer(&numbers.greatest[1..], &mut words[1..]);
+        let (for_quota, for_ranges) = words[1..].split_at_mut(self.quota_words());
+        self.ranges.answer(&numbers.greatest[1..], for_ranges);
+        if let Some(quota) = &mut self.quota {
+            quota.answer(numbers.added, round, for_quota);
+        }
         false
     }
 
     fn hear(&mut self, words: &[i64]) {
         self.is_sync_due = words[0] != 0;
-        self.ranges.hear(&words[1..]);
+        let (for_quota, for_ranges) = words[1..].split_at(self.quota_words());
+        self.ranges.hear(for_ranges);
+        if let Some(quota) = &mut self.quota {
+            quota.hear(for_quota);
+        }
     }
 
     fn totals(&self, totals: &mut OutputTotals) {
         totals.seconds_in_background += self.coders.queue.seconds_in_background();
-        totals.history_bytes = self.coders.queue.written_bytes();
+        totals.history_bytes = self.coders.queue.written().total;
     }
 }

@@ -7,7 +7,7 @@ use super::ranges::Ranges;
 use super::tracks::OpenTracks;
 use crate::decide::Taken;
 use crate::output::Borrowed;
-use keystep_core::codec::{Clock, CoderError, Encoder, Input, Knots, Threads};
+use keystep_core::codec::{Bytes, Clock, CoderError, Encoder, Input, Knots, Threads};
 use keystep_core::mesh::Bounds;
 use keystep_core::save::Stamp;
 use keystep_store::Result;
@@ -15,7 +15,9 @@ use keystep_store::config::Config;
 use keystep_store::container::chunk::{Chunk, StreamCost};
 use keystep_store::container::format2::{Events, Stream};
 use keystep_store::container::plan::FieldKey;
+use keystep_store::container::track::Loosening;
 use std::collections::BTreeMap;
+use std::ops::Sub;
 use std::sync::Arc;
 
 /// A chunk ends early once it has stored its values so many times over. That bounds the time and
@@ -33,6 +35,32 @@ pub(super) struct Coders {
     pub exact_arrays: ExactArrays,
     /// Their memory is used again.
     pub encoders: BTreeMap<FieldKey, Encoder>,
+    /// Roughly what all knots so far take when packed.
+    pub knots: Bytes,
+}
+
+/// Roughly what knots take when packed, and what events and exact arrays take before that.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Made {
+    pub knots: Bytes,
+    pub others: f64,
+}
+
+impl Sub for Made {
+    type Output = Self;
+    fn sub(self, before: Self) -> Self {
+        Self { knots: self.knots - before.knots, others: self.others - before.others }
+    }
+}
+
+/// How far an open chunk has got.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Progress {
+    pub steps: u32,
+    /// Since the launch began, with what waits to be sent.
+    pub made: Made,
+    /// Roughly what its contents and its two summaries will take, but for its parts' labels.
+    pub trailer_bytes: f64,
 }
 
 /// One step, as it is to be stored.
@@ -41,6 +69,7 @@ pub(super) struct Incoming<'a> {
     pub taken: &'a Taken,
     pub described: &'a Arc<Described>,
     pub ranges: &'a Ranges,
+    pub loosening: Loosening,
     /// Only rank 0 keeps these two.
     pub vanished: &'a [&'a str],
     pub mesh_bounds: Option<Bounds>,
@@ -93,7 +122,8 @@ impl OpenChunk {
 
     /// After an error the chunk is of no more use.
     pub fn add(&mut self, incoming: &Incoming<'_>, coders: &mut Coders) -> Result<()> {
-        let Incoming { step, taken, described, ranges, vanished, mesh_bounds } = *incoming;
+        let Incoming { step, taken, described, ranges, loosening, vanished, mesh_bounds } =
+            *incoming;
         let is_new_mesh =
             !self.described.as_ref().is_some_and(|known| Arc::ptr_eq(known, described));
         if is_new_mesh {
@@ -103,10 +133,14 @@ impl OpenChunk {
         exact_arrays.store(described, is_new_mesh, step, &mut self.events, queue)?;
         let (length, is_retry) = self.add_step(taken);
         self.note_vanished(vanished, is_retry);
+        let nth = self.clock.steps() - 1;
         if let Some(bounds) = mesh_bounds {
-            self.note_mesh_bounds(bounds);
+            note_from(nth, bounds, &mut self.chunk.mesh_bounds);
         }
-        self.tracks.add(self.clock.steps() - 1, described, ranges);
+        if loosening != Loosening::default() || !self.chunk.loosenings.is_empty() {
+            note_from(nth, loosening, &mut self.chunk.loosenings);
+        }
+        self.tracks.add(nth, described, ranges);
 
         for number in 0..self.streams.len() {
             let key = &self.streams[number].0;
@@ -118,7 +152,7 @@ impl OpenChunk {
                 regions: is_new_mesh
                     .then(|| own.map(|own| own.regions.clone()).unwrap_or_default()),
                 arrays: &own.map(|own| own.arrays(step)).unwrap_or_default(),
-                bound: own.map_or(0.0, |own| own.bound_by(ranges)),
+                bound: own.map_or(0.0, |own| own.bound_by(ranges, loosening)),
                 clock: &self.clock,
             };
             let (limits, stored) = coders
@@ -130,7 +164,47 @@ impl OpenChunk {
         coders.queue.send_events_if_many(&mut self.events)
     }
 
-    pub fn end(mut self, config: &Config, ranges: &Ranges, coders: &mut Coders) -> Result<()> {
+    pub fn progress(&self, coders: &Coders) -> Progress {
+        let mut made = coders.made();
+        made.others += (self.events.bytes.len() + coders.exact_arrays.waiting_bytes()) as f64;
+        let Chunk { loosenings, mesh_bounds, .. } = &self.chunk;
+        let summary =
+            150 + self.tracks.rough_bytes() + 4 * loosenings.len() + 50 * mesh_bounds.len();
+        let trailer_bytes = (2 * summary + 100 * (1 + self.streams.len())) as f64;
+        Progress { steps: self.clock.steps(), made, trailer_bytes }
+    }
+
+    /// Roughly what the newest step's coded fields would take if they were stored whole.
+    pub fn try_whole(&self, step: Borrowed<'_>, coders: &mut Coders) -> Result<Bytes> {
+        let mut bytes = Bytes::default();
+        for own in self.described.iter().flat_map(|described| &described.streams) {
+            let encoder = &coders.encoders[&own.key];
+            bytes =
+                bytes + encoder.try_whole(&own.arrays(step), &self.clock, &mut coders.threads)?;
+        }
+        Ok(bytes)
+    }
+
+    /// Sends on all that has been made, without waiting for parts to fill.
+    pub fn send_waiting(&mut self, coders: &mut Coders) -> Result<()> {
+        for (number, (key, _)) in self.streams.iter().enumerate() {
+            coders.code(key, number, |encoder, _, emit| {
+                encoder.emit_waiting(emit);
+                Ok(())
+            })?;
+        }
+        coders.exact_arrays.send_waiting(&mut coders.queue)?;
+        coders.queue.send(Job::Events(std::mem::take(&mut self.events.bytes)))
+    }
+
+    /// `most_bytes` is what the rank's files may take with it.
+    pub fn end(
+        mut self,
+        config: &Config,
+        ranges: &Ranges,
+        most_bytes: u64,
+        coders: &mut Coders,
+    ) -> Result<()> {
         for number in 0..self.streams.len() {
             let ((), stored) =
                 coders.code(&self.streams[number].0, number, |encoder, threads, emit| {
@@ -144,7 +218,9 @@ impl OpenChunk {
         let blobs = coders.exact_arrays.end_chunk(&mut coders.queue)?;
         let streams = self.streams.into_iter().map(|(_, stream)| stream).collect();
         coders.queue.send(Job::Events(self.events.bytes))?;
-        coders.queue.send(Job::End(Ending { chunk: self.chunk, streams, blobs }.into()))?;
+        coders
+            .queue
+            .send(Job::End(Ending { chunk: self.chunk, streams, blobs, most_bytes }.into()))?;
         coders.queue.send(Job::Sync)
     }
 
@@ -173,15 +249,6 @@ impl OpenChunk {
             }
         }
         Ok(())
-    }
-
-    fn note_mesh_bounds(&mut self, bounds: Bounds) {
-        let nth = self.clock.steps() - 1;
-        let known = &mut self.chunk.mesh_bounds;
-        known.pop_if(|(first, _)| *first == nth);
-        if known.last().is_none_or(|(_, last)| *last != bounds) {
-            known.push((nth, bounds));
-        }
     }
 
     /// Returns its length, and whether it replaces a step of this chunk.
@@ -234,9 +301,21 @@ impl OpenChunk {
     }
 }
 
+/// Adds to a list whose entries each hold from a step on. A retry replaces its step's.
+fn note_from<T: PartialEq>(nth: u32, value: T, known: &mut Vec<(u32, T)>) {
+    known.pop_if(|(first, _)| *first == nth);
+    if known.last().is_none_or(|(_, last)| *last != value) {
+        known.push((nth, value));
+    }
+}
+
 type Emit<'a> = &'a mut dyn FnMut(Knots);
 
 impl Coders {
+    pub fn made(&self) -> Made {
+        Made { knots: self.knots, others: self.queue.sent_exact_bytes as f64 }
+    }
+
     /// Sends on the knots that `work` makes, and also returns how many values those have.
     fn code<T>(
         &mut self,
@@ -246,13 +325,14 @@ impl Coders {
     ) -> Result<(T, u64)> {
         let encoder = self.encoders.get_mut(key).expect("it was made with its stream's first mesh");
         encoder.set_part_bytes(self.queue.part_bytes());
-        let before = encoder.stored_values();
+        let (before, bytes_before) = (encoder.stored_values(), encoder.rough_bytes());
         let mut sent = Ok(());
         let done = work(encoder, &mut self.threads, &mut |knots| {
             if sent.is_ok() {
                 sent = self.queue.send(Job::Knots(number, knots));
             }
         })?;
+        self.knots = self.knots + (encoder.rough_bytes() - bytes_before);
         sent.map(|()| (done, encoder.stored_values() - before))
     }
 }

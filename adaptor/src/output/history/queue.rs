@@ -1,14 +1,15 @@
 //! What waits for the thread that packs and writes this rank's history.
 
-use super::writer::FileWriter;
+use super::writer::{FileWriter, Written};
 use crate::output::Setting;
 use crate::output::disk_queue::DiskQueue;
 use keystep_core::codec::Knots;
 use keystep_store::Result;
 use keystep_store::container::chunk::Chunk;
 use keystep_store::container::format2::{Events, Stream};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst};
+use keystep_store::panics::locked;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 pub(super) enum Job {
@@ -33,6 +34,8 @@ pub(super) struct Ending {
     pub streams: Vec<Stream>,
     /// The numbers of those that it names, in order.
     pub blobs: Vec<u64>,
+    /// It is dropped if the rank's files would take more with it.
+    pub most_bytes: u64,
 }
 
 impl Job {
@@ -51,13 +54,15 @@ pub(super) struct Queue {
     part_bytes: usize,
     /// The last two jobs end a chunk and sync it.
     is_ending: bool,
+    /// Of all events and exact arrays so far.
+    pub sent_exact_bytes: u64,
 }
 
 #[derive(Default)]
 struct Shared {
     waiting_bytes: AtomicUsize,
     has_failed: AtomicBool,
-    written_bytes: AtomicU64,
+    written: Mutex<Written>,
 }
 
 /// So many parts can wait.
@@ -70,6 +75,7 @@ impl Queue {
             shared: Arc::default(),
             part_bytes: 1,
             is_ending: false,
+            sent_exact_bytes: 0,
         })
     }
 
@@ -90,6 +96,9 @@ impl Queue {
         {
             self.jobs.wait_below(backlog, Instant::now())?;
         }
+        if !matches!(job, Job::Knots(..)) {
+            self.sent_exact_bytes += bytes as u64;
+        }
         self.is_ending = matches!(job, Job::Sync);
         self.shared.waiting_bytes.fetch_add(bytes, SeqCst);
         let shared = Arc::clone(&self.shared);
@@ -97,7 +106,7 @@ impl Queue {
             if !writer.take(job) {
                 shared.has_failed.store(true, SeqCst);
             }
-            shared.written_bytes.store(writer.written_bytes(), SeqCst);
+            *locked(&shared.written) = writer.written();
             shared.waiting_bytes.fetch_sub(bytes, SeqCst);
         });
         Ok(())
@@ -128,8 +137,14 @@ impl Queue {
         self.shared.has_failed.swap(false, SeqCst)
     }
 
-    pub fn written_bytes(&self) -> u64 {
-        self.shared.written_bytes.load(SeqCst)
+    pub fn written(&self) -> Written {
+        *locked(&self.shared.written)
+    }
+
+    /// Waits until all that was sent is written, though not synced.
+    pub fn catch_up(&mut self) -> Result<Written> {
+        self.jobs.wait_until(self.is_ending.into())?;
+        Ok(self.written())
     }
 
     pub fn seconds_in_background(&self) -> f64 {

@@ -23,6 +23,11 @@ impl OpenTracks {
         }
     }
 
+    /// As they are stored.
+    pub fn rough_bytes(&self) -> usize {
+        self.0.values().map(|steps| 60 + 3 * steps.chunk_by(|a, b| a == b).count()).sum()
+    }
+
     pub fn finish(self, config: &Config, ranges: &Ranges) -> Vec<BoundTrack> {
         let track = |(key, steps): (FieldKey, Vec<RangeBound>)| {
             let bound = config.history_bound(key.name.as_deref());

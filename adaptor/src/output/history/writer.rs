@@ -27,6 +27,27 @@ pub(super) struct FileWriter {
     chunk: Option<WrittenSoFar>,
     /// By their numbers: those of this chunk and of the one before.
     blobs: HashMap<u64, Vec<BlobPiece>>,
+    /// See [`Written`].
+    knots_bytes: u64,
+    other_bytes: u64,
+    dropped_chunks: u32,
+}
+
+/// About what a part adds to its chunk's contents.
+const LABEL_BYTES: u64 = 40;
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Written {
+    /// What the data and the index take.
+    pub total: u64,
+    /// The open chunk's part of that, and roughly what its parts' labels will add.
+    pub open: u64,
+    pub open_labels: u64,
+    /// What all knots were packed to, with their labels, and all events and exact arrays.
+    pub knots: u64,
+    pub others: u64,
+    /// So many have overrun the budget.
+    pub dropped_chunks: u32,
 }
 
 struct Files {
@@ -34,6 +55,8 @@ struct Files {
     index: Writer,
     /// The entry of a chunk whose data are not synced yet.
     unindexed: Batch,
+    /// With that entry.
+    index_bytes: u64,
 }
 
 #[derive(Default)]
@@ -56,6 +79,9 @@ impl FileWriter {
             files: None,
             chunk: None,
             blobs: HashMap::new(),
+            knots_bytes: 0,
+            other_bytes: 0,
+            dropped_chunks: 0,
         }
     }
 
@@ -80,16 +106,28 @@ impl FileWriter {
         done.is_ok()
     }
 
-    /// Of the data and the index.
-    pub fn written_bytes(&self) -> u64 {
-        self.files.as_ref().map_or(0, |files| files.data.length() + files.index.length())
+    pub fn written(&self) -> Written {
+        let (data, index) =
+            self.files.as_ref().map_or((0, 0), |files| (files.data.length(), files.index_bytes));
+        Written {
+            total: data + index,
+            open: self.chunk.as_ref().map_or(0, |chunk| data.saturating_sub(chunk.offset)),
+            open_labels: self
+                .chunk
+                .as_ref()
+                .map_or(0, |chunk| LABEL_BYTES * chunk.parts.len() as u64),
+            knots: self.knots_bytes,
+            others: self.other_bytes,
+            dropped_chunks: self.dropped_chunks,
+        }
     }
 
     fn begin(&mut self) -> Result<()> {
         if self.files.is_none() {
             let data = self.open(&self.names.data, false)?;
             let index = self.open(&self.names.index, data.length() == 0)?;
-            self.files = Some(Files { data, index, unindexed: Batch::default() });
+            let index_bytes = index.length();
+            self.files = Some(Files { data, index, unindexed: Batch::default(), index_bytes });
         }
         let offset = self.files()?.data.length();
         self.chunk = Some(WrittenSoFar { offset, ..WrittenSoFar::default() });
@@ -114,29 +152,36 @@ impl FileWriter {
         Ok(offset)
     }
 
+    fn append_exact(&mut self, kind: u32, payload: &[u8]) -> Result<u64> {
+        self.other_bytes += entry_size(payload.len());
+        self.append(kind, payload)
+    }
+
     fn add_knots(&mut self, stream: usize, knots: &Knots) -> Result<()> {
         let packed = pack(knots)?;
         let offset = self.append(KNOTS, &packed.bytes)?;
+        self.knots_bytes += entry_size(packed.bytes.len()) + LABEL_BYTES;
         let part = Part { offset, length: packed.bytes.len() as u32, label: packed.label };
         self.chunk.get_or_insert_default().parts.push((stream, part));
         Ok(())
     }
 
     fn add_events(&mut self, events: &[u8]) -> Result<()> {
-        let offset = self.append(EVENTS, &pack_exact(events, 1, 0)?)?;
+        let offset = self.append_exact(EVENTS, &pack_exact(events, 1, 0)?)?;
         self.chunk.get_or_insert_default().events.push(offset);
         Ok(())
     }
 
     fn add_blob_piece(&mut self, blob: u64, bytes: &[u8], size: usize, lag: usize) -> Result<()> {
-        let offset = self.append(BLOB, &PackedPiece::pack(bytes, size, lag)?)?;
+        let offset = self.append_exact(BLOB, &PackedPiece::pack(bytes, size, lag)?)?;
         let pieces = self.blobs.entry(blob).or_default();
         let end = pieces.last().map_or(0, |last| last.end) + bytes.len() as u64;
         pieces.push(BlobPiece { end, offset, second_offset: None });
         Ok(())
     }
 
-    fn end(&mut self, Ending { mut chunk, mut streams, blobs }: Ending) -> Result<()> {
+    fn end(&mut self, ending: Ending) -> Result<()> {
+        let Ending { mut chunk, mut streams, blobs, most_bytes } = ending;
         let written = self.chunk.take().unwrap_or_default();
         for (stream, part) in written.parts {
             chunk.streams[stream].bytes += entry_size(part.length as usize);
@@ -153,10 +198,17 @@ impl FileWriter {
         chunk.exact_bytes =
             offset - written.offset - chunk.streams.iter().map(|one| one.bytes).sum::<u64>();
         let summary = write_summary(chunk, offset, contents_offset);
+        let summary_bytes = entry_size(summary.len());
+        if self.written().total + 2 * summary_bytes > most_bytes {
+            self.files()?.data.cut_at(written.offset);
+            self.dropped_chunks += 1;
+            return Err(ErrorKind::Disk.error("they would overrun \"budget_mb\""));
+        }
         self.append(SUMMARY, &summary)?;
         let path = self.site.root().join(&self.names.data);
         let files = self.files()?;
         files.unindexed.push(SUMMARY, |entry| entry.extend(summary));
+        files.index_bytes += summary_bytes;
         if !calls::is_named(&files.data.file(), &path)? {
             self.files = None;
             return Err(vanished(&path));
@@ -181,7 +233,7 @@ impl FileWriter {
 
     /// An index that the disk refuses catches up later. Until then readers find the chunks in the data.
     fn sync(&mut self) -> Result<()> {
-        let Some(Files { data, index, unindexed }) = &mut self.files else { return Ok(()) };
+        let Some(Files { data, index, unindexed, .. }) = &mut self.files else { return Ok(()) };
         let entries = std::mem::take(unindexed);
         data.sync_or_drop()?;
         let _ = index.write(entries);

@@ -35,16 +35,8 @@ function boundAxis(bounds) {
   return { span, labels, heightOf: (bound) => Math.max(Math.log10(bound), span[0]) };
 }
 
-function boundChart({ name, units, in_force_by_stretch: stretches }, nth) {
-  const stops = stretches.map((stretch) => {
-    const { least, greatest, relative } = stretch;
-    const absolute = withUnits(
-      [...new Set([least, greatest].map((one) => number(one, 4)))].join(" to "),
-      units,
-    );
-    const share = relative > 0 ? `${number(100 * relative, 4)}% or ` : "";
-    return { ...stretch, ...stretchStop(stretch, `off by at most ${share}${absolute}`) };
-  });
+/** Each of the stops has a `least` and a `greatest`. */
+function bandChart(options, stops) {
   const { heightOf, ...axis } = boundAxis(
     stops.flatMap(({ least, greatest }) => [least, greatest]),
   );
@@ -53,9 +45,33 @@ function boundChart({ name, units, in_force_by_stretch: stretches }, nth) {
       `M${x(from)} ${y(heightOf(greatest))}H${x(position)}V${y(heightOf(least))}H${x(from)}Z`;
     return svg("path", { class: "bound", d: stops.map(box).join("") });
   };
+  return new Chart({ ...options, ...axis, height: 150, lanes: [stops] }, draw).node;
+}
+
+function spanWords({ least, greatest }) {
+  return [...new Set([least, greatest].map((one) => number(one, 4)))].join(" to ");
+}
+
+function boundChart({ name, units, in_force_by_stretch: stretches }, nth) {
+  const stops = stretches.map((stretch) => {
+    const absolute = withUnits(spanWords(stretch), units);
+    const share = stretch.relative > 0 ? `${number(100 * stretch.relative, 4)}% or ` : "";
+    return { ...stretch, ...stretchStop(stretch, `off by at most ${share}${absolute}`) };
+  });
   const title = inUnits(name ?? "the points", units);
-  const options = { id: `bound-${nth}`, name: `Bound of ${title}`, height: 150, lanes: [stops] };
-  return [html("h4", {}, title), new Chart({ ...options, ...axis }, draw).node];
+  const options = { id: `bound-${nth}`, name: `Bound of ${title}` };
+  return [html("h4", {}, title), bandChart(options, stops)];
+}
+
+function looseningChart(stretches) {
+  const stops = stretches.map((stretch) => ({
+    ...stretch,
+    ...stretchStop(stretch, `${spanWords(stretch)} times the stated bounds`),
+  }));
+  return [
+    html("h3", {}, "How many times the budget has loosened all bounds"),
+    bandChart({ id: "loosening", name: "Loosening of the bounds" }, stops),
+  ];
 }
 
 function boundCharts({ fields, uncharted }) {
@@ -80,7 +96,7 @@ function boundCharts({ fields, uncharted }) {
 }
 
 function historySection() {
-  const { summary, missing, spending } = run.history;
+  const { summary, missing, spending, loosening } = run.history;
   const [heads, ...rows] = run.history.table;
   // The first two columns and the last are words, which may wrap.
   const kind = (column) => (column < 2 || column === heads.length - 1 ? "text" : "");
@@ -93,6 +109,7 @@ function historySection() {
       [heads.map((words, column) => heading(words, kind(column)))],
       rows.map((row) => row.map((words, column) => cell(words, kind(column)))),
     ),
+    loosening.length > 0 && looseningChart(loosening),
     boundCharts(run.history),
     html("h3", {}, "Where the bytes went, in kB a step"),
     spendingChart(spending),

@@ -2,7 +2,7 @@
 
 use super::{Corners, FORMAT, Key, append, bounds_between, corners_of};
 use crate::container::chunk::{Chunk, Contents, StreamCost};
-use crate::container::track::BoundTrack;
+use crate::container::track::{BoundTrack, Loosening};
 use serde::{Deserialize, Serialize};
 
 /// See [`Chunk`].
@@ -24,6 +24,9 @@ struct Summary {
     extent: Corners,
     mesh_bounds: Vec<(u32, Corners)>,
 }
+
+/// They follow the summary, if a budget has loosened any step.
+type Loosenings = Vec<(u32, u16)>;
 
 /// See [`BoundTrack`].
 #[derive(Serialize, Deserialize)]
@@ -73,12 +76,18 @@ pub fn write_summary(chunk: Chunk, offset: u64, contents: u64) -> Vec<u8> {
     };
     let mut payload = vec![FORMAT];
     append(&summary, &mut payload);
+    let loosenings: Loosenings = chunk.loosenings.iter().map(|&(nth, own)| (nth, own.0)).collect();
+    if !loosenings.is_empty() {
+        append(&loosenings, &mut payload);
+    }
     payload
 }
 
 /// From what follows the byte for the format, in an entry of so many bytes.
 pub fn read_summary(bytes: &[u8], entry_size: u64) -> Option<Chunk> {
-    let summary: Summary = postcard::from_bytes(bytes).ok()?;
+    let (summary, rest): (Summary, _) = postcard::take_from_bytes(bytes).ok()?;
+    let loosenings: Loosenings =
+        if rest.is_empty() { Vec::new() } else { postcard::from_bytes(rest).ok()? };
     let Summary { first_step, steps, retries, vanished, exact_fields, exact_bytes, shares, .. } =
         summary;
     let track = |Track { key, absolute, relative, fill, range_width, runs }| BoundTrack {
@@ -100,6 +109,7 @@ pub fn read_summary(bytes: &[u8], entry_size: u64) -> Option<Chunk> {
         exact_bytes,
         shares,
         tracks: summary.tracks.into_iter().map(track).collect(),
+        loosenings: loosenings.into_iter().map(|(nth, code)| (nth, Loosening(code))).collect(),
         extent: bounds_between(summary.extent),
         mesh_bounds: summary
             .mesh_bounds

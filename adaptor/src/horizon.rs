@@ -6,12 +6,15 @@ use keystep_store::config::RunEnd;
 /// A time step that grows by more than this factor, while the steps double, has not settled.
 const MOST_GROWTH: f64 = 1.25;
 
+/// Of the steps, with which a time step is believed to grow.
+const MOST_POWER: f64 = 3.0;
+
 /// A solver's last step often passes its end time. After this many, the end was wrong.
 const MOST_STEPS_PAST_THE_END: f64 = 8.0;
 
 /// The steps that lie ahead.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Ahead {
+pub(crate) enum Ahead {
     ToTheEnd(f64),
     /// The end is not known, so the run is taken to be half done.
     AsManyAgain(f64),
@@ -24,7 +27,7 @@ impl Ahead {
     }
 }
 
-pub(super) struct Horizon {
+pub(crate) struct Horizon {
     end: Option<RunEnd>,
     /// Where the run stood at the last three of the launch's steps 0, 1, 2, 4, 8 and so on.
     marks: Vec<Milestone>,
@@ -49,17 +52,36 @@ impl Horizon {
         Self { end, marks: Vec::new() }
     }
 
-    /// `step` counts from the launch's first, and `steps_seen` are those of all launches.
-    pub fn look_from(&mut self, step: u64, stamp: Stamp, steps_seen: u64) -> Ahead {
-        let as_many_again = Ahead::AsManyAgain(steps_seen as f64);
-        let Some(end) = self.end else { return as_many_again };
-        let now = Milestone { step, left: end.left_after(stamp) };
+    /// Nothing until there are three marks.
+    fn advance(&mut self, step: u64, stamp: Stamp) -> Option<[Milestone; 4]> {
+        let now = Milestone { step, left: self.end?.left_after(stamp) };
         if step == 0 || step.is_power_of_two() {
             self.marks.pop_if(|newest| newest.step == step);
             self.marks.push(now);
             self.marks.drain(..self.marks.len().saturating_sub(3));
         }
-        let [first, second, third] = self.marks[..] else { return as_many_again };
+        let [first, second, third] = self.marks[..] else { return None };
+        Some([first, second, third, now])
+    }
+
+    /// As [`Self::look_from`], for who must have a guess. A time step that grows is taken to go on
+    /// growing with the same power of the steps, as that of a blast does.
+    pub fn likely_steps(&mut self, step: u64, stamp: Stamp, steps_seen: u64) -> Option<f64> {
+        let [first, second, third, now] = self.advance(step, stamp)?;
+        let growth = third.pace_since(second) / second.pace_since(first);
+        let power = 1.0 + growth.log2().clamp(0.0, MOST_POWER);
+        let at_this_pace = now.left.max(0.0) / now.pace_since(second);
+        let so_far = step as f64;
+        let steps = so_far * ((1.0 + power * at_this_pace / so_far).powf(1.0 / power) - 1.0);
+        Some(if (0.0..f64::INFINITY).contains(&steps) { steps } else { steps_seen as f64 })
+    }
+
+    /// `step` counts from the launch's first, and `steps_seen` are those of all launches.
+    pub fn look_from(&mut self, step: u64, stamp: Stamp, steps_seen: u64) -> Ahead {
+        let as_many_again = Ahead::AsManyAgain(steps_seen as f64);
+        let Some([first, second, third, now]) = self.advance(step, stamp) else {
+            return as_many_again;
+        };
         let steps = now.left / now.pace_since(second);
         // Solvers begin with a tiny time step, which would put the end far too many steps away.
         let is_speeding_up = third.pace_since(second) > MOST_GROWTH * second.pace_since(first);
@@ -91,6 +113,19 @@ mod tests {
         assert_eq!(ahead(RunEnd::LastCycle(5000), |_| f64::NAN), Ahead::ToTheEnd(401.0));
         assert_eq!(ahead(RunEnd::EndTime(50.0), |step| step / 4.0), Ahead::ToTheEnd(101.0));
         assert_eq!(ahead(RunEnd::EndTime(24.7), |step| step / 4.0), Ahead::ToTheEnd(0.0));
+    }
+
+    #[test]
+    fn a_blasts_end_is_guessed_though_its_time_step_never_settles() {
+        let mut horizon = Horizon::new(Some(RunEnd::EndTime(2000f64.powf(2.5))));
+        let guess = |step: u64| {
+            let stamp = Stamp { cycle: step as i64, time: (step as f64).powf(2.5) };
+            horizon.likely_steps(step, stamp, step + 1)
+        };
+        let guesses = Vec::from_iter((0..1900).map(guess));
+        for (step, guess) in guesses.iter().enumerate().skip(4) {
+            assert!((0.8..2.0).contains(&(guess.unwrap() / (2000 - step) as f64)), "{step}");
+        }
     }
 
     #[test]
