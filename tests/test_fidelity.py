@@ -132,7 +132,7 @@ def test_the_blob_circles_at_two_and_a_half_fine_cells_a_step():
 def test_the_check_of_a_history_sees_a_value_that_is_off(tmp_path):
     steps = [two_levels(t, [[1, 2], [3, t]], [[t, t * t], [0, 1]]) for t in range(8)]
     bounds = flow.bounds_of(steps, 0.01)
-    product.keep(steps, 0.01, tmp_path / "run")
+    product.keep(steps, {"of_step": 0.01}, tmp_path / "run")
     assert product.largest_error(BUILD, tmp_path / "run", steps, bounds) <= 1
 
     steps[7].patches[0].values[1, 1] += 10 * bounds[7]  # A covered cell.

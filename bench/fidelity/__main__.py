@@ -11,6 +11,7 @@ from .budget import BudgetScores
 from .history.flow import load_flows
 from .history.quota import QuotaScores
 from .history.scores import HistoryScores
+from .history.whole_run import WholeRunScores
 from .problems import PROBLEMS, SOLVED, record
 from .recording import Recording
 from .scores import Scores
@@ -52,6 +53,7 @@ def main() -> None:
     key_steps = Scores()
     budgets = BudgetScores(build)
     history = HistoryScores(build)
+    whole_runs = WholeRunScores()
     quotas = QuotaScores(build)
     for problem in problems:
         print(f"Running {problem}.", file=sys.stderr, flush=True)
@@ -65,13 +67,14 @@ def main() -> None:
             flows = load_flows(folder)
             history.add(problem, flows)
             for field, flow in flows.items():
+                whole_runs.add(problem, field, flow)
                 quotas.add(problem, field, flow)
     if set(SOLVED) <= set(problems):
         history.add_mean()
 
-    tables = *history.tables(), quotas.table, *key_steps.tables(), *budgets.tables()
-    print(*tables, sep="\n\n", end="\n\n")
-    all_scores = history, quotas, key_steps, budgets
+    of_history = *history.tables(), whole_runs.table, quotas.table
+    print(*of_history, *key_steps.tables(), *budgets.tables(), sep="\n\n", end="\n\n")
+    all_scores = history, whole_runs, quotas, key_steps, budgets
     for miss in (miss for scores in all_scores for miss in scores.missed_targets):
         print(f"Target missed: {miss}.")
     if breaches := [breach for scores in all_scores for breach in scores.broken_bounds]:

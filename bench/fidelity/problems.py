@@ -13,7 +13,7 @@ from pyro_hydro import simulate
 from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonDataModel import vtkImageData
 
-from .history import blob, turbulence
+from .history import blob, turbulence, waves
 from .history.flow import Step, append_steps
 from .recording import Recorder
 from .trials import FIELDS, trials
@@ -24,7 +24,8 @@ SOLVED = (*PYRO_CELLS, "impact")
 # These are for the history alone.
 TURBULENT = {"forced": turbulence.forced, "decaying": turbulence.decaying}
 BLOBS = {"circling": blob.circling, "swirled": blob.swirled}
-PROBLEMS = (*SOLVED, *TURBULENT, *BLOBS)
+WAVES = {"sound": waves.sound, "spirals": waves.spirals}
+PROBLEMS = (*SOLVED, *TURBULENT, *BLOBS, *WAVES)
 
 
 def record(problem: str, build: Path, folder: Path, with_trials: bool) -> None:
@@ -33,6 +34,8 @@ def record(problem: str, build: Path, folder: Path, with_trials: bool) -> None:
         append_steps(folder, "velocity", TURBULENT[problem]())
     elif problem in BLOBS:
         append_steps(folder, "blob", BLOBS[problem]())
+    elif problem in WAVES:
+        append_steps(folder, "wave", WAVES[problem]())
     elif problem in PYRO_CELLS:
         record_pyro(problem, folder, with_trials)
     else:

@@ -20,19 +20,26 @@ def interpolated(values: Values) -> Values:
     return values
 
 
+def filled_levels(step: Step, levels: int) -> Iterator[Values]:
+    """Each over the whole domain, with its holes filled smoothly from the coarser ones."""
+    smooth = step.level_alone(0)
+    yield smooth
+    for level in range(1, levels):
+        smooth = paint(interpolated(smooth), step.on(level))
+        yield smooth
+
+
 def level_layouts(step: Step) -> Iterator[list[Values]]:
     """For each level, arrays that each hold all of it. Its patches are of one size."""
-    smooth = step.level_alone(0)
-    yield [smooth]
-    for level in range(1, step.levels):
+    filled = filled_levels(step, step.levels)
+    yield [next(filled)]
+    for level, smooth in enumerate(filled, 1):
         patches = step.on(level)
         low = np.min([patch.low for patch in patches], axis=0)
         high = np.max([patch.high for patch in patches], axis=0)
         around = tuple(map(slice, low, high))
-        smooth = paint(interpolated(smooth), patches)
         in_a_row = sorted(patches, key=lambda patch: patch.low)
         yield [
-            # The box around the level, with its holes filled smoothly from the coarser ones.
             np.ascontiguousarray(smooth[around]),
             np.concatenate([patch.values for patch in in_a_row], axis=-1),
         ]

@@ -33,8 +33,9 @@ def sz3_compress(values: Values, bound: float, algorithm: Any = SZ3_DEFAULT) -> 
     return compressed
 
 
-def sz3_decompress(compressed: NDArray[np.uint8], like: Values) -> None:
-    pysz.sz.decompress(compressed, like.dtype, like.shape)
+def sz3_decompress(compressed: NDArray[np.uint8], like: Values) -> Values:
+    values: Values = pysz.sz.decompress(compressed, like.dtype, like.shape)[0]
+    return values
 
 
 def sizes(values: Values, bound: float) -> Sizes:

@@ -20,9 +20,9 @@ FIELD = "field"
 STEPS_BETWEEN_CHECKS = 7
 
 
-def keep(flow: Flow, share: float, directory: Path, budget: int | None = None) -> None:
-    """`budget` is in bytes."""
-    history: dict[str, Any] = {"fields": {FIELD: {"of_step": share}}}
+def keep(flow: Flow, bound: dict[str, float], directory: Path, budget: int | None = None) -> None:
+    """`bound` is as in a config, and `budget` in bytes."""
+    history: dict[str, Any] = {"fields": {FIELD: bound}}
     if budget is not None:
         history["budget_mb"] = budget / 2**20
     adaptor = keystep.Adaptor(

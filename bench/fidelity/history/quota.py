@@ -32,9 +32,9 @@ class QuotaScores:
         for factor in BEST_FACTORS:
             with tempfile.TemporaryDirectory(prefix="keystep-history-") as name:
                 fixed, steered = Path(name) / "fixed", Path(name) / "steered"
-                product.keep(flow, factor * SHARE, fixed)
+                product.keep(flow, {"of_step": factor * SHARE}, fixed)
                 budget = product.stored_bytes(fixed)
-                product.keep(flow, SHARE, steered, budget)
+                product.keep(flow, {"of_step": SHARE}, steered, budget)
                 used = product.stored_bytes(steered) / budget
                 case = f"{problem}, {field}, budget for {factor} times the bound"
                 if missing := keystep.open(steered).missing:

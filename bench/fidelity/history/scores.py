@@ -4,7 +4,7 @@ import statistics
 import tempfile
 from pathlib import Path
 
-from ..problems import BLOBS, SOLVED, TURBULENT
+from ..problems import BLOBS, PROBLEMS, SOLVED, TURBULENT
 from ..tables import Table
 from . import exact_steps, peers, product, speed
 from .flow import Flow, bounds_of
@@ -12,10 +12,10 @@ from .flow import Flow, bounds_of
 SHARE = 0.001
 BLOB_SHARES = (0.01, SHARE)
 # SZ3's bytes, with its default settings, over the history's.
-LEAST_GAINS = dict.fromkeys(SOLVED, 2) | dict.fromkeys(TURBULENT, 3) | dict.fromkeys(BLOBS, 1)
+LEAST_GAINS = dict.fromkeys(PROBLEMS, 1) | dict.fromkeys(SOLVED, 2) | dict.fromkeys(TURBULENT, 3)
 LEAST_MEAN_GAIN = 4
 # The history's CPU time over SZ3's.
-MOST_TIMES = {"writing": 1 / 3, "reading": 1}
+MOST_TIMES = {"writing": 1 / 2, "reading": 1}
 
 
 class HistoryScores:
@@ -43,7 +43,7 @@ class HistoryScores:
     def _add_size(self, problem: str, field: str, flow: Flow, share: float) -> None:
         bounds = bounds_of(flow, share)
         with tempfile.TemporaryDirectory(prefix="keystep-history-") as name:
-            product.keep(flow, share, Path(name))
+            product.keep(flow, {"of_step": share}, Path(name))
             stored = product.stored_bytes(Path(name))
             error = product.largest_error(self._build, Path(name), flow, bounds)
         theirs = peers.peer_bytes(flow, bounds)

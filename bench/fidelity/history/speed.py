@@ -33,7 +33,7 @@ def cpu_seconds() -> float:
 def time_history(flow: Flow, share: float, reader: str) -> tuple[float, float]:
     with tempfile.TemporaryDirectory(prefix="keystep-speed-") as name:
         start = cpu_seconds()
-        product.keep(flow, share, Path(name))
+        product.keep(flow, {"of_step": share}, Path(name))
         kept = cpu_seconds()
         subprocess.run([reader, "--read-history", name], check=True)
         return kept - start, cpu_seconds() - kept
