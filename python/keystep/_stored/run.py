@@ -211,7 +211,8 @@ class Run:
         def from_key_step() -> dict[str, float]:
             # The outline fails unless the step has the field.
             lend(self._reader, str(listed.file), Selection(names, share=None), LentStep.levels)
-            return {"absolute": 0.0, "relative": 0.0}
+            stated = functools.partial(LentStep.stated_bound, field=field)
+            return lend(self._reader, str(listed.file), Selection([]), stated)
 
         return self._from_either(listed, names, from_history, from_key_step)
 

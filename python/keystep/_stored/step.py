@@ -1,5 +1,6 @@
 """A step that the library has decoded: the tables of `store/src/abi/description.rs`."""
 
+import array
 import itertools
 import struct
 from collections.abc import Iterator
@@ -18,6 +19,8 @@ SCALARS = (
     *("float32", "float64"),
 )
 HOLDINGS = ("nothing", "piece", "blocks", "partitions")
+# The name of the one component of the field data `NAME_bound`, as in `container/inherited.rs`.
+BOUND_COMPONENT = "absolute and relative bound"
 
 
 class Label(NamedTuple):
@@ -110,6 +113,17 @@ class LentStep:
     def blocks(self) -> Iterator[Block]:
         for parent, position, name, holds, piece in struct.iter_unpack("qNqNN", self._blocks):
             yield Block(parent, position, self._texts[name], HOLDINGS[holds], piece)
+
+    def stated_bound(self, field: str) -> dict[str, float]:
+        """The loosest that its pieces state. A key step states what its run's input was off by."""
+        wanted = "FieldData", f"{field}_bound", BOUND_COMPONENT
+        are_wanted = (
+            (one.section, one.name, one.component_names[0]) == wanted for one in self.labels
+        )
+        buffers = [array.array("d", [0, 0]) if is_wanted else None for is_wanted in are_wanted]
+        self.copy_into(buffers, by_component=False)
+        absolute, relative = zip((0.0, 0.0), *filter(None, buffers), strict=True)
+        return {"absolute": max(absolute), "relative": max(relative)}
 
     def levels(self) -> list[Level]:
         """None unless it is overlapping AMR."""

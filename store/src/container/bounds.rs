@@ -2,6 +2,7 @@
 
 use super::chunk::Chunk;
 use super::history::{History, Launch};
+use super::inherited::POINTS;
 use super::loaded::LoadedChunk;
 use super::rank_file::RankFile;
 use super::track::ErrorBound;
@@ -10,8 +11,6 @@ use crate::Result;
 use crate::config::{Bound, Scaled};
 use std::ops::Range;
 
-/// What a mesh's points are called where a field is asked for, unless a field has that name.
-const POINTS: &str = "points";
 /// Of a config without `fields`, in the release that wrote format 1.
 const USUAL_IN_FORMAT_1: Bound = Bound { scaled: Some(Scaled::OfRange(1e-3)), absolute: None };
 
@@ -40,11 +39,15 @@ impl History {
             let bound = self.bounds(Some(&name), number..number + 1, true)?[0];
             stored.state_bound(name, bound.ok_or_else(|| damaged("a field has no bound"))?);
         }
+        if let Some(bound) = self.bounds(None, number..number + 1, true)?[0] {
+            stored.points_bound = Some([bound.absolute, bound.relative]);
+        }
         Ok(())
     }
 
     /// For each of the steps: nothing if it has no such field, or keeps it exactly. Without a name
-    /// they are the bounds of the points. Those of a missing step mean nothing.
+    /// they are the bounds of the points. Those of a missing step mean nothing. They include what the
+    /// run's input was off by.
     ///
     /// In format 1 the last step of a launch has its bound only in its knots, and gets none unless
     /// those `may_be_decoded`.
@@ -55,6 +58,11 @@ impl History {
         may_be_decoded: bool,
     ) -> Result<Vec<Option<ErrorBound>>> {
         let mut bounds: Vec<Option<ErrorBound>> = vec![None; (steps.end - steps.start) as usize];
+        let mut of_input = bounds.clone();
+        let note = |bounds: &mut [Option<ErrorBound>], step: u64, bound: ErrorBound| {
+            let known = &mut bounds[(step - steps.start) as usize];
+            *known = Some(bound.or(known.unwrap_or_default()));
+        };
         for (&number, launch) in &self.launches {
             let stands = |step: &u64| {
                 let source = self.steps.get(*step as usize).and_then(|step| step.source);
@@ -73,17 +81,28 @@ impl History {
                             own.flat_map(|track| track.bounds()).collect()
                         }
                     };
-                    for (nths, bound) in stretches {
+                    let standing = |nths: Range<u64>| {
                         let [start, end] =
                             [nths.start, nths.end].map(|nth| chunk.first_step.saturating_add(nth));
-                        let common = start.max(own_steps.start)..end.min(own_steps.end);
-                        for step in common.filter(stands) {
-                            let known = &mut bounds[(step - steps.start) as usize];
-                            let bound = bound.loosened(chunk.loosening_at(step));
-                            *known = Some(bound.or(known.unwrap_or_default()));
+                        (start.max(own_steps.start)..end.min(own_steps.end)).filter(stands)
+                    };
+                    for (nths, bound) in stretches {
+                        for step in standing(nths) {
+                            note(&mut bounds, step, bound.loosened(chunk.loosening_at(step)));
+                        }
+                    }
+                    let name = field.unwrap_or(POINTS);
+                    for one in chunk.inherited.iter().filter(|one| one.name == name) {
+                        for step in standing(one.steps.start.into()..one.steps.end.into()) {
+                            note(&mut of_input, step, one.bound);
                         }
                     }
                 }
+            }
+        }
+        for (bound, input) in bounds.iter_mut().zip(of_input) {
+            if let Some(input) = input {
+                *bound = Some(bound.unwrap_or_default().after(input));
             }
         }
         Ok(bounds)

@@ -1,6 +1,7 @@
 //! What is known of a rank's chunk without opening its data.
 
 use super::format1;
+use super::inherited::InheritedBound;
 use super::plan::FieldKey;
 use super::track::{BoundTrack, Loosening};
 use keystep_core::mesh::Bounds;
@@ -24,6 +25,7 @@ pub struct Chunk {
     pub tracks: Vec<BoundTrack>,
     /// Of the bounds in `tracks`, each from a step on.
     pub loosenings: Vec<(u32, Loosening)>,
+    pub inherited: Vec<InheritedBound>,
     /// Around the rank's pieces at all its steps.
     pub extent: Bounds,
     /// Those of the whole mesh, each from a step on. Rank 0 keeps these.
@@ -75,6 +77,7 @@ impl Chunk {
             shares: Vec::new(),
             tracks: Vec::new(),
             loosenings: Vec::new(),
+            inherited: Vec::new(),
             extent: Bounds::NOTHING,
             mesh_bounds: Vec::new(),
             contents: Contents::At(0),

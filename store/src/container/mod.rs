@@ -19,6 +19,7 @@ mod export;
 mod format1;
 pub mod format2;
 mod history;
+pub mod inherited;
 mod loaded;
 pub mod plan;
 mod playhead;

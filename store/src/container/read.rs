@@ -59,8 +59,13 @@ impl History {
         let inputs = try_collect(ranks.into_iter().map(|rank| (rank.rank, rank.taken)))?;
         let read =
             |rank, at: AtStep<'_>, taken: Vec<Taken>| Reading { rank, at, selection }.read(&taken);
-        let mut stored =
-            StoredMesh { own_fields: None, pieces: Vec::new(), share, bounds: BTreeMap::new() };
+        let mut stored = StoredMesh {
+            own_fields: None,
+            pieces: Vec::new(),
+            share,
+            bounds: BTreeMap::new(),
+            points_bound: None,
+        };
         for (own_fields, pieces) in playhead.for_ranks(self, number, inputs, read)? {
             stored.own_fields = stored.own_fields.or(own_fields);
             stored.pieces.try_extend(pieces)?;

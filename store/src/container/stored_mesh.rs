@@ -1,6 +1,7 @@
 //! A step that has been read back, with the memory of its arrays.
 
 use super::exact::Bytes;
+use super::inherited::{BOUND_TRAITS, POINTS};
 use super::plan::{FieldPlan, PiecePlan};
 use super::track::ErrorBound;
 use crate::Result;
@@ -20,6 +21,8 @@ pub struct StoredMesh {
     pub share: Range<usize>,
     /// For a field's name, the name and the values of the field data that state its bound.
     pub(super) bounds: BTreeMap<String, (String, [f64; 2])>,
+    /// Nothing if the points are exact.
+    pub(super) points_bound: Option<[f64; 2]>,
 }
 
 /// One piece of one rank's chunk.
@@ -97,18 +100,23 @@ impl StoredMesh {
 
     /// To the newest piece, which has these fields. Field data of the simulation keep their names.
     fn add_bounds<'a>(&'a self, mesh: &mut Mesh<'a>, fields: &ReadFields) {
-        for (field, (name, numbers)) in &self.bounds {
-            let is_taken =
-                fields.plans.iter().any(|plan| plan.name == *name && plan.role == Role::Whole);
-            if fields.coded_names().any(|coded| coded == field) && !is_taken {
-                mesh.add_field(name, Role::Whole);
-                mesh.add_array(Array::packed(
-                    bytemuck::bytes_of(numbers),
-                    Scalar::F64,
-                    1,
-                    [2, 1, 1],
-                ));
+        let mut add = |name: &'a str, numbers: &'a [f64; 2]| {
+            if !fields.plans.iter().any(|plan| plan.name == name && plan.role == Role::Whole) {
+                mesh.add_field_with(name, Role::Whole, BOUND_TRAITS);
+                let bytes = bytemuck::bytes_of(numbers);
+                mesh.add_array(Array::packed(bytes, Scalar::F64, 1, [2, 1, 1]));
             }
+        };
+        for (field, (name, numbers)) in &self.bounds {
+            if fields.coded_names().any(|coded| coded == field) {
+                add(name, numbers);
+            }
+        }
+        if let Some(numbers) = &self.points_bound
+            && fields.plans.iter().any(|plan| plan.role == Role::Points)
+            && !self.bounds.contains_key(POINTS)
+        {
+            add("points_bound", numbers);
         }
     }
 

@@ -9,6 +9,7 @@ use keystep_core::mesh::{
 };
 use keystep_store::Result;
 use keystep_store::config::{Bound, Config};
+use keystep_store::container::inherited::stated_bound;
 use keystep_store::container::plan::{FieldKey, FieldPlan, Footing, MeshPlan, PiecePlan};
 use keystep_store::container::track::{ErrorBound, Loosening};
 use std::hash::{Hash, Hasher};
@@ -243,6 +244,8 @@ fn keeping_of(field: Field<'_>, config: &Config) -> Option<Option<Bound>> {
         role if role.is_data_on_mesh() && field.traits.shapes_cells() => return Some(None),
         role if role.is_data_on_mesh() => Some(field.name),
         Role::Points => None,
+        // A reader states it anew, with this history's bound added.
+        Role::Whole if stated_bound(field).is_some() => return None,
         _ => return Some(None),
     };
     let bound = config.history_bound(name);

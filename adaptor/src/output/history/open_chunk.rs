@@ -8,12 +8,14 @@ use super::tracks::OpenTracks;
 use crate::decide::Taken;
 use crate::output::Borrowed;
 use keystep_core::codec::{Bytes, Clock, CoderError, Encoder, Input, Knots, Threads};
-use keystep_core::mesh::Bounds;
+use keystep_core::mesh::{Bounds, Mesh};
 use keystep_core::save::Stamp;
 use keystep_store::Result;
 use keystep_store::config::Config;
+use keystep_store::container::ErrorBound;
 use keystep_store::container::chunk::{Chunk, StreamCost};
 use keystep_store::container::format2::{Events, Stream};
+use keystep_store::container::inherited::stated_bound;
 use keystep_store::container::plan::FieldKey;
 use keystep_store::container::track::Loosening;
 use std::collections::BTreeMap;
@@ -140,6 +142,7 @@ impl OpenChunk {
         if loosening != Loosening::default() || !self.chunk.loosenings.is_empty() {
             note_from(nth, loosening, &mut self.chunk.loosenings);
         }
+        self.note_inherited_bounds(step.mesh);
         self.tracks.add(nth, described, ranges);
 
         for number in 0..self.streams.len() {
@@ -249,6 +252,18 @@ impl OpenChunk {
             }
         }
         Ok(())
+    }
+
+    fn note_inherited_bounds(&mut self, mesh: &Mesh<'_>) {
+        let mut loosest = BTreeMap::<&str, ErrorBound>::new();
+        let fields = mesh.pieces().flat_map(|piece| piece.fields());
+        for (name, bound) in fields.filter_map(stated_bound) {
+            let known = loosest.entry(name).or_default();
+            *known = known.or(bound);
+        }
+        for (name, bound) in loosest {
+            self.chunk.inherit(name, self.clock.steps() - 1, bound);
+        }
     }
 
     /// Returns its length, and whether it replaces a step of this chunk.

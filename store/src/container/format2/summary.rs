@@ -2,7 +2,8 @@
 
 use super::{Corners, FORMAT, Key, append, bounds_between, corners_of};
 use crate::container::chunk::{Chunk, Contents, StreamCost};
-use crate::container::track::{BoundTrack, Loosening};
+use crate::container::inherited::InheritedBound;
+use crate::container::track::{BoundTrack, ErrorBound, Loosening};
 use serde::{Deserialize, Serialize};
 
 /// See [`Chunk`].
@@ -25,7 +26,7 @@ struct Summary {
     mesh_bounds: Vec<(u32, Corners)>,
 }
 
-/// They follow the summary, if a budget has loosened any step.
+/// They follow the summary, if a budget has loosened any step or if more follows.
 type Loosenings = Vec<(u32, u16)>;
 
 /// See [`BoundTrack`].
@@ -38,6 +39,10 @@ struct Track {
     range_width: f64,
     runs: Vec<(u32, i32)>,
 }
+
+/// See [`InheritedBound`]: the name, the first step and the end, and the absolute and the relative
+/// part. Any number of these follow the loosenings.
+type Inherited = (String, u32, u32, f64, f64);
 
 /// `offset` is where the entry will lie, and `contents` where those of the chunk do.
 pub fn write_summary(chunk: Chunk, offset: u64, contents: u64) -> Vec<u8> {
@@ -77,8 +82,12 @@ pub fn write_summary(chunk: Chunk, offset: u64, contents: u64) -> Vec<u8> {
     let mut payload = vec![FORMAT];
     append(&summary, &mut payload);
     let loosenings: Loosenings = chunk.loosenings.iter().map(|&(nth, own)| (nth, own.0)).collect();
-    if !loosenings.is_empty() {
+    if !loosenings.is_empty() || !chunk.inherited.is_empty() {
         append(&loosenings, &mut payload);
+    }
+    for InheritedBound { name, steps, bound } in chunk.inherited {
+        let one: Inherited = (name, steps.start, steps.end, bound.absolute, bound.relative);
+        append(&one, &mut payload);
     }
     payload
 }
@@ -86,8 +95,16 @@ pub fn write_summary(chunk: Chunk, offset: u64, contents: u64) -> Vec<u8> {
 /// From what follows the byte for the format, in an entry of so many bytes.
 pub fn read_summary(bytes: &[u8], entry_size: u64) -> Option<Chunk> {
     let (summary, rest): (Summary, _) = postcard::take_from_bytes(bytes).ok()?;
-    let loosenings: Loosenings =
-        if rest.is_empty() { Vec::new() } else { postcard::from_bytes(rest).ok()? };
+    let (loosenings, mut rest): (Loosenings, _) =
+        if rest.is_empty() { (Vec::new(), rest) } else { postcard::take_from_bytes(rest).ok()? };
+    let mut inherited = Vec::new();
+    while !rest.is_empty() {
+        let ((name, start, end, absolute, relative), after) =
+            postcard::take_from_bytes::<Inherited>(rest).ok()?;
+        let bound = ErrorBound { absolute, relative };
+        inherited.push(InheritedBound { name, steps: start..end, bound });
+        rest = after;
+    }
     let Summary { first_step, steps, retries, vanished, exact_fields, exact_bytes, shares, .. } =
         summary;
     let track = |Track { key, absolute, relative, fill, range_width, runs }| BoundTrack {
@@ -110,6 +127,7 @@ pub fn read_summary(bytes: &[u8], entry_size: u64) -> Option<Chunk> {
         shares,
         tracks: summary.tracks.into_iter().map(track).collect(),
         loosenings: loosenings.into_iter().map(|(nth, code)| (nth, Loosening(code))).collect(),
+        inherited,
         extent: bounds_between(summary.extent),
         mesh_bounds: summary
             .mesh_bounds
