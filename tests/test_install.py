@@ -98,6 +98,14 @@ def test_the_example_runs_without_mpi_and_paraview(bare, tmp_path):
     assert saved_cycles(tmp_path / "demo-output")[-1] == 50
 
 
+def test_a_bare_installation_packs_through_pvpython(bare, tmp_path):
+    shutil.copy(next((ROOT / "tests/fixtures/history-1").glob("steps/*/2.vtu")), tmp_path)
+    words = ("pack", "2.vtu", "-o", "out", "--verify", "--json")
+    python = {"KEYSTEP_PYTHON": "pvpython", "PYTHONPATH": ""}
+    done = run(bare / "bin" / "keystep", *words, cwd=tmp_path, env=python)
+    assert json.loads(done.stdout)["verified"]
+
+
 def test_cargo_install_gives_the_command_alone(bare):
     (installed,) = (bare.parent / "command" / "bin").iterdir()
     assert (

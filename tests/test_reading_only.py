@@ -82,6 +82,7 @@ def test_what_would_join_a_simulation_says_why_it_cannot(installed):
     made = installed("python", "-c", "import keystep; keystep.Adaptor({})", check=False)
     assert "SetupError: this installation of Keystep only reads runs" in made.stderr
     assert "only reads runs" in installed("keystep", "env", check=False).stderr
+    assert "only reads runs" in installed("keystep", "pack", "a", "-o", "b", check=False).stderr
 
 
 @pytest.mark.parametrize(

@@ -101,6 +101,12 @@ def test_the_readmes_first_example_runs(place, tmp_path):
     assert 4 < len(shown["saved"]) < 100
 
 
+def test_pack_runs_with_nothing_in_the_environment(place, tmp_path):
+    plotfiles = sorted((ROOT / "tests" / "fixtures" / "plotfiles").iterdir())
+    words = (place / "venv" / "bin" / "keystep", "pack", *plotfiles, "-o", "out", "--verify")
+    assert "Verified" in run("env", "-i", *words, cwd=tmp_path).stdout
+
+
 def test_the_catalyst_2_library_serves_one_rank_and_refuses_several(place, out, tmp_path):
     settings = json.loads(in_environment(place, "keystep", "env", "--json").stdout)
     del settings["PYTHONPATH"]

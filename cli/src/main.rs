@@ -5,6 +5,7 @@ mod env;
 mod export;
 mod history;
 mod installation;
+mod pack;
 mod partition;
 mod partitions;
 mod print;
@@ -49,6 +50,8 @@ enum Command {
     Probe(probe::Args),
     /// Write steps of the history as VTK files
     Export(export::Args),
+    /// Make a run of files that are already on disk
+    Pack(pack::Args),
     /// Partition one column of a table of numbers
     Partition(partition::Args),
     /// Replay a run or a table at other settings, and print a config to use
@@ -96,6 +99,7 @@ fn run(Arguments { command, json }: Arguments, out: &mut impl Write) -> Result<(
         }
         Command::Probe(args) => probe::run(&args, json, out),
         Command::Export(args) => export::run(&args, json, out),
+        Command::Pack(args) => pack::run(&args, json),
         Command::Partition(args) => partition::run(&args, json, out),
         Command::Tune(args) => tune::run(&args, json, out),
         Command::Report(args) => report::run(&args, json, out),

@@ -6,7 +6,6 @@ use keystep_store::config::Transform;
 use keystep_store::playback::Overview;
 use serde_json::json;
 use std::ffi::OsString;
-use std::io;
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -62,23 +61,12 @@ pub fn run(args: &Args) -> Result<()> {
         .arg(installation::find("share/keystep/view.py")?)
         .args(&args.more)
         .env("KEYSTEP_VIEW", request.to_string());
-    hand_over_to(&mut paraview).with_context(|| {
+    installation::hand_over_to(&mut paraview).with_context(|| {
         format!(
             "cannot start {}; install ParaView, or name it with --paraview",
             args.paraview.display()
         )
     })
-}
-
-/// It returns only if it fails: the program takes the place of this process.
-#[cfg(unix)]
-fn hand_over_to(program: &mut Command) -> io::Result<()> {
-    Err(std::os::unix::process::CommandExt::exec(program))
-}
-
-#[cfg(windows)]
-fn hand_over_to(program: &mut Command) -> io::Result<()> {
-    std::process::exit(program.status()?.code().unwrap_or(1))
 }
 
 fn text(path: PathBuf) -> Result<String> {

@@ -178,6 +178,8 @@ class Adaptor:
         """NumPy and VTK are each imported only for a mesh that needs them."""
         if mesh is None:
             self._session.set_mesh(Tables())
+        elif isinstance(mesh, Tables):  # From `keystep pack`.
+            self._session.set_mesh(mesh)
         elif isinstance(mesh, (Patch, list, tuple)):
             from . import _patch_reader
 

@@ -5,7 +5,7 @@ use super::*;
 use crate::Result;
 use std::collections::HashSet;
 
-pub(super) fn config(node: Node<'_>) -> Result<Config> {
+pub(super) fn config(node: Node<'_>, default_end: Option<RunEnd>) -> Result<Config> {
     let top = node.object(&[
         "channel",
         "responses",
@@ -23,7 +23,7 @@ pub(super) fn config(node: Node<'_>) -> Result<Config> {
         "on_setup_error",
     ])?;
     let detector = top.optional("detector", detector)?.unwrap_or_default();
-    let run = top.optional("run", RunEnd::read)?;
+    let run = top.optional("run", RunEnd::read)?.or(default_end);
     let save = top.optional("save", |node| save(node, run))?.unwrap_or_default();
     let history = top.optional("history", |node| HistoryConfig::read(node, run))?.flatten();
     let responses = top.optional("responses", |node| responses(node, &detector, &save))?;

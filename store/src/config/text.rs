@@ -1,6 +1,6 @@
 //! A config before it is parsed.
 
-use super::{Config, MOST_BYTES, OnSetupError, node, read, syntax};
+use super::{Config, MOST_BYTES, OnSetupError, RunEnd, node, read, syntax};
 use crate::{Error, ErrorKind, Result};
 use std::io::Read;
 use std::path::Path;
@@ -43,7 +43,12 @@ impl ConfigText {
     }
 
     pub fn parse(&self) -> Result<Config> {
-        read::config(node::Node::root(self)?)
+        read::config(node::Node::root(self)?, None)
+    }
+
+    /// For a caller that knows where the run ends, so that a budget needs no `run`.
+    pub fn parse_with_default_end(&self, end: RunEnd) -> Result<Config> {
+        read::config(node::Node::root(self)?, Some(end))
     }
 
     /// Works on a config that is wrong elsewhere, which is when it matters.

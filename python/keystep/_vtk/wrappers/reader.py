@@ -26,7 +26,7 @@ class Reader:
     def read(self, data: Any, session: Session) -> None:
         tables = Tables()
         try:
-            _describe(data, tables)
+            describe(data, tables)
         finally:
             self._keep(tables)
         session.set_mesh(tables)
@@ -53,7 +53,7 @@ class Reader:
         self._tables = tables
 
 
-def _describe(root: Any, tables: Tables) -> None:
+def describe(root: Any, tables: Tables) -> None:
     borrower = Borrower(tables)
     if isinstance(root, model.vtkCompositeDataSet):
         borrower.add_field_data([root.GetFieldData()])
