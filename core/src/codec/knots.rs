@@ -125,9 +125,13 @@ impl Knots {
         // The rarer they are, the more it takes to say where they lie.
         let rarity = (self.corrections.len() as f64 / f64::from(not_zero.max(1))).max(1.0);
         let bits = f64::from(not_zero) * (rarity.log2() + 2.4) + 2.0 * f64::from(large);
+        // The zeros at both ends of a stored value cost next to nothing, as with small integers.
+        let span = |bits: &u64| 64u32.saturating_sub(bits.leading_zeros() + bits.trailing_zeros());
+        let stored_bits: u32 = self.stored.iter().map(|bits| span(bits).min(48) + 1).sum();
         Bytes {
             coded: bits / 8.0 + 2.0 * self.wide_corrections.len() as f64,
-            exact: (self.list.len() + 6 * self.stored.len()) as f64
+            exact: self.list.len() as f64
+                + f64::from(stored_bits) / 8.0
                 + self.marks.len() as f64 / 32.0,
         }
     }
