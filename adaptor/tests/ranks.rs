@@ -1,6 +1,7 @@
 //! Ranks as threads, which notice at once if their collectives differ.
 
 mod common;
+mod particles;
 
 use common::{row_of_patches, step};
 use keystep_adaptor::run::{Channel, Ranks, Run, StepInput};

@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use clap::ArgGroup;
 use keystep_core::mesh::TryGrow;
 use keystep_store::playback::Playback;
-use keystep_store::probe::{Points, Probe, Progress, Series};
+use keystep_store::probe::{Points, Probe, Progress, Series, Steps};
 use std::ffi::OsString;
 use std::io::Write;
 use std::ops::RangeInclusive;
@@ -108,9 +108,11 @@ pub fn run(args: &Args, json: bool, out: &mut impl Write) -> Result<()> {
     let probe = Probe {
         field: &args.field,
         points: Points { coordinates: &coordinates, axes, follow_mesh: args.follow_mesh },
-        cycles: args.cycles.clone().unwrap_or(i64::MIN..=i64::MAX),
-        most_listed: usize::MAX,
-        has_rows_for_missing: true,
+        steps: Steps {
+            cycles: args.cycles.clone().unwrap_or(i64::MIN..=i64::MAX),
+            most_listed: usize::MAX,
+            has_rows_for_missing: true,
+        },
     };
     let playback = Playback::open(&args.dir, true)?;
     let series = with_progress_bar(|progress| probe.run(&playback, progress))?;

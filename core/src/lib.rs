@@ -8,6 +8,7 @@ pub mod codec;
 pub mod fit;
 pub mod isa;
 pub mod mesh;
+pub mod particles;
 pub mod reduce;
 pub mod save;
 pub mod tune;

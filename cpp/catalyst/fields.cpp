@@ -39,6 +39,10 @@ Traits traits_of(Node values, Node metadata) {
   return traits;
 }
 
+bool are_global_ids(Node metadata) {
+  return strcasecmp(std::string(metadata["attribute_type"].text()).c_str(), "GlobalIds") == 0;
+}
+
 Padding padding_of(const Field& field, const PieceSize& size) {
   Padding padding = field.padding;
   if (!padding.is_given() && field.association == Association::Point &&
@@ -99,8 +103,9 @@ void add_fields(const std::vector<Field>& fields, const PieceSize& size, Mesh& m
     const bool keeps_key = field.name != field.key && session.names_field(field.key) &&
                            !session.names_field(field.name);
     const std::string& name = keeps_key ? field.key : field.name;
-    // Describing a field can take a copy, so one that is not used gives only its name.
-    if (!session.uses_field(name)) {
+    // Describing a field can take a copy, so one that is not used gives only its name. Global ids
+    // may name particles.
+    if (!session.uses_field(name) && !are_global_ids(field.metadata)) {
       mesh.add_field(name, Array(), field.association);
       continue;
     }

@@ -9,6 +9,7 @@ from typing import Any
 from . import _installation, _paraview, _signals, _version1, _vtk
 from ._hidden_steps import HiddenSteps
 from ._native import SetupError
+from ._particles import Particles
 from ._patch import Patch
 from ._session import Config, Session
 from ._tables import MeshError, Tables
@@ -67,8 +68,8 @@ class Adaptor:
     def step(
         self, dataset: Any, cycle: int, time: float | None = None, *, last: bool = False
     ) -> list[int]:
-        """Takes this rank's part of the mesh: any VTK data object, a `Patch` or a list of patches,
-        or None. Returns the cycles that it saves.
+        """Takes this rank's part of the mesh: any VTK data object, a `Patch`, `Particles`, a list
+        of those two, or None. Returns the cycles that it saves.
         """
         return self._in_turn(
             lambda: self._step(lambda: (dataset, cycle, time), last), _refuse_nested_step
@@ -180,10 +181,11 @@ class Adaptor:
             self._session.set_mesh(Tables())
         elif isinstance(mesh, Tables):  # From `keystep pack`.
             self._session.set_mesh(mesh)
-        elif isinstance(mesh, (Patch, list, tuple)):
+        elif isinstance(mesh, (Patch, Particles, list, tuple)):
             from . import _patch_reader
 
-            self._patches = _patch_reader.describe([mesh] if isinstance(mesh, Patch) else mesh)
+            pieces = mesh if isinstance(mesh, (list, tuple)) else [mesh]
+            self._patches = _patch_reader.describe(pieces)
             self._session.set_mesh(self._patches)
         else:
             data = _vtk.data_object(mesh)

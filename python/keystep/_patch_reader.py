@@ -1,4 +1,4 @@
-"""Checks patches, and describes their arrays where they lie."""
+"""Checks patches and particles, and describes their arrays where they lie."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,8 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from ._particles import Particles
 from ._patch import Patch
-from ._tables import NO_TRAITS, TYPES, UNKNOWN_LEVEL, Array, Kind, MeshError, Role, Tables, Traits
+from ._tables import (
+    NO_TRAITS,
+    TYPES,
+    UNKNOWN_LEVEL,
+    Array,
+    Kind,
+    MeshError,
+    Role,
+    Tables,
+    Traits,
+    address_of,
+)
 
 _MOST_OF_AN_INT = 2**31 - 1
 _SHAPES = "along each axis an array needs a value for each cell, or one more for their faces"
@@ -16,12 +28,59 @@ _SHAPES = "along each axis an array needs a value for each cell, or one more for
 
 def describe(patches: Sequence[Any]) -> Tables:
     tables = Tables()
+    species: list[str] = []
     for index, patch in enumerate(patches):
+        are_particles = isinstance(patch, Particles)
         try:
-            _add_patch(patch, tables)
+            if are_particles:
+                _add_particles(patch, _path_of(patch.species, species), tables)
+            else:
+                _add_patch(patch, tables)
         except MeshError as error:
-            raise MeshError(f"patch {index}: {error}") from None
+            raise MeshError(
+                f"{'particles' if are_particles else 'patch'} {index}: {error}"
+            ) from None
     return tables
+
+
+def _path_of(name: Any, species: list[str]) -> str:
+    """Each species is a block, of which its `Particles` are the parts."""
+    if name is None:
+        return ""
+    if not isinstance(name, str) or not name or "\0" in name:
+        raise MeshError(f"their species must be a name, but is {name!r}")
+    if name not in species:
+        species.append(name)
+    return f"{species.index(name)} {name}\0\0"
+
+
+def _add_particles(particles: Particles, path: str, tables: Tables) -> None:
+    if not isinstance(particles.points, tuple) or not 1 <= len(particles.points) <= 3:
+        raise MeshError("their points must be a tuple of NumPy arrays: (x,), (x, y) or (x, y, z)")
+    if not isinstance(particles.fields, Mapping):
+        raise MeshError("their fields must be a dict of NumPy arrays")
+    shape = _components("points", particles.points[0])[0].shape
+    tables.add_piece(Kind.UNSTRUCTURED, (0, 0, 0), path)
+    tables.add_arrays(Role.POINTS, _borrow_lists("points", particles.points, shape, tables))
+    for name, values in particles.fields.items():
+        tables.add_arrays(Role.POINT_FIELD, _borrow_lists(name, values, shape, tables), name)
+
+
+def _borrow_lists(name: Any, values: Any, shape: tuple[int, ...], tables: Tables) -> list[Array]:
+    borrowed = []
+    for array in _components(name, values):
+        if array.shape != shape or array.ndim != 1:
+            raise MeshError(
+                f'"{name}" has the shape {array.shape}, and x has {shape}; each array needs one'
+                " axis, with a value for each particle, and a vector is a tuple of arrays"
+            )
+        # A rank may have hundreds of short lists, and this takes a third of the time.
+        if array.flags.carray and array.dtype.isnative:
+            tables.kept.append(array)
+            borrowed.append(Array(TYPES[_kind_and_size(array)], address_of(array), len(array)))
+        else:
+            borrowed.append(_borrow(array, tables))
+    return borrowed
 
 
 def _add_patch(patch: Any, tables: Tables) -> None:

@@ -154,6 +154,9 @@ fn describe(saved: &dyn SavedStep, selection: &Selection) -> Result<Vec<(usize, 
         {
             return false;
         }
+        if selection.is_of_particles && piece.listed_points().is_none() {
+            return false;
+        }
         let Some(region) = &selection.region else { return true };
         piece.cells_in(region).map(|cells| *piece = piece.cut_to(cells)).is_some()
     });

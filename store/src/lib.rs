@@ -4,7 +4,7 @@
 //! run has a [`record`] of what happened, with its [`config`]; key steps in a [`mod@format`], `vtk` or
 //! `plotfile`; and a history in a [`container`]. The record and the history are [`logfile`]s.
 //! [`playback`] lists a run's steps from all three, `cube` makes arrays over time of them, [`probe`]
-//! follows a few points through them, and `abi` lends all that to Python.
+//! follows a few points or particles through them, `particles` gathers those of a step, and `abi` lends all that to Python.
 
 mod abi;
 pub mod all_formats;
@@ -23,6 +23,7 @@ mod logging;
 pub mod memory;
 pub mod names;
 pub mod panics;
+mod particles;
 pub mod playback;
 mod plotfile;
 pub mod probe;

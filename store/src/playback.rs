@@ -21,6 +21,7 @@ pub struct Playback {
     due_in_history: Range<u64>,
     fills: BTreeMap<String, f64>,
     units: Units,
+    ids: Option<String>,
 }
 
 /// The key steps, and the steps that the history was to keep, in the order of their numbers. One
@@ -137,6 +138,7 @@ impl Playback {
             history,
             fills: fills_of(&stored),
             units: stored.newest().map(|launch| Units::of(&launch.config)).unwrap_or_default(),
+            ids: stored.newest().and_then(|launch| launch.config.history_ids()).map(String::from),
         })
     }
 
@@ -181,6 +183,11 @@ impl Playback {
 
     pub fn units(&self) -> &Units {
         &self.units
+    }
+
+    /// The `history.ids` of the newest launch.
+    pub fn ids(&self) -> Option<&str> {
+        self.ids.as_deref()
     }
 
     pub fn root(&self) -> &Path {

@@ -114,7 +114,7 @@ impl<'a> Borrower<'a, '_> {
             if role.is_on_cells() && piece.is_some_and(Piece::is_particles) {
                 continue;
             }
-            if role.is_data_on_mesh() && !traits.shapes_cells() && !self.config.uses_field(name) {
+            if role.is_data_on_mesh() && !self.is_needed(name, &traits, piece) {
                 self.mesh.add_field(name, Role::Unread);
                 continue;
             }
@@ -158,6 +158,14 @@ impl<'a> Borrower<'a, '_> {
             return Err("has the name of another field of its piece".into());
         }
         Ok(staggering.within(piece).map_or(Role::Cell, Role::Staggered))
+    }
+
+    fn is_needed(&self, name: &str, traits: &Traits<'_>, piece: Option<&Piece>) -> bool {
+        let may_have_ids =
+            self.config.history.is_some() && piece.is_some_and(Piece::may_be_particles);
+        traits.shapes_cells()
+            || self.config.uses_field(name)
+            || may_have_ids && traits.names_particles(name, self.config.history_ids())
     }
 
     fn add_arrays(

@@ -88,7 +88,7 @@ pub(super) fn examine<'a>(
         }
     }
     check_listed("save", config.save.fields.iter().flatten(), config, &fields)?;
-    check_listed("history", config.history_names(), config, &fields)?;
+    check_history(config, &layout, &fields)?;
     let field_names = fields.0.into_iter().map(|(name, _)| name).collect();
     let device_bytes = input.device_bytes;
     Ok(Some(FirstMesh { mesh: input.mesh.clone()?, layout, device_bytes, field_names, watch }))
@@ -106,6 +106,19 @@ pub(super) fn report_absent_fields(config: &Config, present: &[String], faults: 
                 quoted(present)
             )
         });
+    }
+}
+
+/// With `ids`, a first step without particles may lack listed fields, as particles may bring them.
+fn check_history(config: &Config, layout: &Layout, fields: &Fields) -> Result<()> {
+    let has_particles = layout.outlines.iter().any(|outline| outline.dimension == 0);
+    match config.history_ids() {
+        Some(_) if !has_particles => Ok(()),
+        Some(ids) if fields.components_of(ids).is_none() => Err(ErrorKind::Config.error(format!(
+            "\"history\".\"ids\" names {ids:?}, but the mesh's fields are {}",
+            fields.names()
+        ))),
+        _ => check_listed("history", config.history_names(), config, fields),
     }
 }
 

@@ -6,6 +6,7 @@ use super::bytes::Bytes;
 use super::clock::Clock;
 use super::knots::{Knots, MOST_BYTES};
 use super::limits::{LimitMeter, shortened};
+use super::picked::Picked;
 use super::range::ValueRange;
 use super::tile::{BYTES_A_VALUE, Tile};
 use super::tile_encoder::{OpenTile, TileEncoder, Whereabouts};
@@ -48,6 +49,8 @@ pub struct Input<'a> {
     pub regions: Option<Vec<Region>>,
     /// For each region, its one component.
     pub arrays: &'a [Array<'a>],
+    /// For each of the regions after those.
+    pub picked: &'a [Picked<'a>],
     /// Absolute or relative, as the scale has it. At zero, values are kept exactly.
     pub bound: f64,
     /// Its newest step is this one. For a retry, that has been retracted and added anew.
@@ -66,8 +69,9 @@ pub struct Encoder {
     has_begun: bool,
     /// One for each place.
     tiles: Vec<OpenTile>,
-    /// Of the newest step.
+    /// Of the newest step: its bound, and how many of its regions are not picked.
     bound: f64,
+    arrays: usize,
     pending: Knots,
     stored_values: u64,
     rough_bytes: Bytes,
@@ -76,7 +80,7 @@ pub struct Encoder {
 /// What is done to each tile.
 #[derive(Clone, Copy)]
 enum Work<'a> {
-    Step(&'a [Array<'a>]),
+    Step(&'a [Array<'a>], &'a [Picked<'a>]),
     /// At this tick, for the places that are not listed as staying.
     Close(u32, &'a [bool]),
     EndChunk,
@@ -91,6 +95,7 @@ impl Encoder {
             has_begun: false,
             tiles: Vec::new(),
             bound: 0.0,
+            arrays: 0,
             pending: Knots::default(),
             stored_values: 0,
             rough_bytes: Bytes::default(),
@@ -139,10 +144,11 @@ impl Encoder {
             self.retile(Tiling::new(regions)?, input.clock, threads, emit)?;
         }
         self.bound = input.bound;
+        self.arrays = input.arrays.len();
         for task in &mut threads.tasks {
             task.limits = LimitMeter::new(self.tiling.components)?;
         }
-        self.for_each_tile(Work::Step(input.arrays), input.clock, threads, emit)?;
+        self.for_each_tile(Work::Step(input.arrays, input.picked), input.clock, threads, emit)?;
         let limits = (0..self.tiling.components).map(|component| {
             let found = threads.tasks.iter().map(|task| task.limits.range_of(component));
             shortened(
@@ -155,16 +161,25 @@ impl Encoder {
     }
 
     /// Roughly what the newest step would take if it were stored whole, as a chunk's ends are.
-    /// `arrays` and `clock` are those of that step. It changes nothing.
+    /// `arrays`, `picked` and `clock` are those of that step. It changes nothing.
     pub fn try_whole(
         &self,
         arrays: &[Array<'_>],
+        picked: &[Picked<'_>],
         clock: &Clock,
         threads: &mut Threads,
     ) -> Result<Bytes> {
         let Self { tiling, coding, bound, .. } = self;
-        let work = Work::Step(arrays);
-        let job = Job { isa: threads.isa, work, clock, tiling, coding: *coding, bound: *bound };
+        let work = Work::Step(arrays, picked);
+        let job = Job {
+            isa: threads.isa,
+            work,
+            clock,
+            tiling,
+            coding: *coding,
+            bound: *bound,
+            arrays: arrays.len(),
+        };
         let mut task = TileEncoder::default();
         task.limits = LimitMeter::new(tiling.components)?;
         let mut bytes = Bytes::default();
@@ -241,6 +256,7 @@ impl Encoder {
             tiling: &self.tiling,
             coding: self.coding,
             bound: self.bound,
+            arrays: self.arrays,
         };
         for (batch_number, batch) in self.tiles.chunks_mut(tiles_a_batch).enumerate() {
             let first = batch_number * tiles_a_batch;
@@ -292,6 +308,7 @@ struct Job<'a> {
     tiling: &'a Tiling,
     coding: Coding,
     bound: f64,
+    arrays: usize,
 }
 
 impl Job<'_> {
@@ -306,6 +323,7 @@ impl Job<'_> {
             Tolerance::new(self.coding, self.tiling.region_of(place).scalar, self.bound)
         };
         let mut tolerance = tolerance_at(&self.tiling.places[first]);
+        let exactly = Tolerance::new(self.coding, Scalar::F64, 0.0);
         self.isa.run(
             #[inline(always)]
             || {
@@ -315,12 +333,16 @@ impl Job<'_> {
                         tolerance = tolerance_at(place);
                     }
                     let at = Whereabouts { clock: self.clock, key: &place.key };
+                    task.is_picked = place.region as usize >= self.arrays;
                     match self.work {
-                        Work::Step(arrays) => {
+                        Work::Step(arrays, picked) => {
                             open.tile.prefetch();
-                            self.gather(arrays, number, &mut task.values);
-                            task.limits.add(place.key.form.component, &task.values, tolerance.fill);
-                            task.step(open, &tolerance, at)?;
+                            let is_exact = self.gather(arrays, picked, number, task);
+                            if !is_exact {
+                                let component = place.key.form.component;
+                                task.limits.add(component, &task.values, tolerance.fill);
+                            }
+                            task.step(open, if is_exact { &exactly } else { &tolerance }, at)?;
                         }
                         Work::Close(_, stays) if stays[number] => {}
                         Work::Close(tick, _) => task.close(open, tick, tolerance.unit, at)?,
@@ -332,15 +354,27 @@ impl Job<'_> {
         )
     }
 
-    /// The values of the tile at a place.
+    /// Gives a task the values of the tile at a place. Returns whether no bound applies to them.
     #[inline(always)]
-    fn gather(&self, arrays: &[Array<'_>], number: usize, values: &mut Vec<f64>) {
+    fn gather(
+        &self,
+        arrays: &[Array<'_>],
+        picked: &[Picked<'_>],
+        number: usize,
+        TileEncoder { values, vacant, .. }: &mut TileEncoder,
+    ) -> bool {
         let place = &self.tiling.places[number];
         values.resize(place.shape().cells(), 0.0);
+        if let Some(nth) = (place.region as usize).checked_sub(arrays.len()) {
+            *vacant = picked[nth].gather(self.tiling.corner_of(place)[0], values);
+            return picked[nth].is_exact;
+        }
+        *vacant = 0;
         let later = self.tiling.places.get(number + TILES_AHEAD);
         let later = later.filter(|later| later.region == place.region);
         let [corner, later_corner] =
             [place, later.unwrap_or(place)].map(|one| self.tiling.corner_of(one));
         gather(&arrays[place.region as usize], corner, later_corner, place.shape().size, values);
+        false
     }
 }

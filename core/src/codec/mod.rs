@@ -8,7 +8,8 @@
 //! in the mode that a `search` has found best. Those `knots` are entropy-coded in `packing`.
 //!
 //! The lines are straight on the field's `scale`, and pass by no `fill`. The bound may differ from
-//! step to step, as one does that is a share of the field's `range`.
+//! step to step, as one does that is a share of the field's `range`. The values of particles are
+//! `picked` from their lists, and a cell whose particle has gone lets any line pass.
 //!
 //! The `encoder` and the `decoder` do this for a field, through `tile_encoder` and `tile_decoder`,
 //! which mirror each other. A decoder finds the tiles of a box by their `tile_key`, and holds their
@@ -31,7 +32,7 @@
 //!     let values = [0, 1, 2].map(|cell| value(step, cell));
 //!     let arrays = [Array::packed(bytemuck::cast_slice(&values), Scalar::F64, 1, [3, 1, 1])];
 //!     let regions = (step == 0).then(|| vec![region]);
-//!     let input = Input { regions, arrays: &arrays, bound: 0.01, clock: &clock };
+//!     let input = Input { regions, arrays: &arrays, picked: &[], bound: 0.01, clock: &clock };
 //!     encoder.step(input, &mut Threads::new(1), &mut emit)?;
 //! }
 //! encoder.finish(&clock, &mut Threads::new(1), &mut emit)?;
@@ -63,6 +64,7 @@ mod logarithm;
 mod marking;
 mod packing;
 mod past;
+mod picked;
 mod predictor;
 mod range;
 mod scale;
@@ -85,9 +87,10 @@ pub use encoder::{Encoder, Input, Threads};
 pub use exact::{pack_exact, unpack_exact};
 pub use knots::Knots;
 pub use packing::{Part, pack};
+pub use picked::Picked;
 pub use range::{RangeMeter, Sieve, ValueRange};
 pub use scale::Scale;
-pub use tiling::{Region, USUAL_EDGE, edge_for, find_overlaps};
+pub use tiling::{ROW_EDGE, Region, USUAL_EDGE, edge_for, find_overlaps};
 
 use crate::mesh::OutOfMemory;
 

@@ -12,11 +12,16 @@ use super::weights::{FORGETTING_MODE, MODES, NEIGHBOURS, TREND, WHOLE_TREND_MODE
 
 /// A large tile's best mode changes slowly, so only one of so many of its knots is searched.
 const KNOTS_A_SEARCH: u32 = 24;
+/// Likewise for particles, of which a solver has many for each cell.
+const PICKED_KNOTS_A_SEARCH: u32 = 6;
 /// The first knot has no slopes, so the second is the first to leave a trend.
 const KNOTS_BEFORE_A_TREND: u32 = 2;
 
-pub(super) fn is_due(shape: &Shape, knots_so_far: u32) -> bool {
-    !shape.is_large() || knots_so_far == 0 || knots_so_far % KNOTS_A_SEARCH == KNOTS_BEFORE_A_TREND
+pub(super) fn is_due(shape: &Shape, is_picked: bool, knots_so_far: u32) -> bool {
+    let period = if is_picked { PICKED_KNOTS_A_SEARCH } else { KNOTS_A_SEARCH };
+    !(shape.is_large() || is_picked)
+        || knots_so_far == 0
+        || knots_so_far % period == KNOTS_BEFORE_A_TREND
 }
 
 /// Scratch memory.

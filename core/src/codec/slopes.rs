@@ -68,7 +68,8 @@ impl Gate {
     }
 
     /// Keeps those of the slopes that pass by the values, and leaves all as they were in `before`.
-    /// Returns whether every cell has enough of them left, which one with a NaN has not.
+    /// Returns whether every cell has enough of them left, which one with a NaN has not, unless it
+    /// `is_vacant`.
     #[inline(always)]
     pub fn narrow(
         &self,
@@ -76,6 +77,7 @@ impl Gate {
         anchors: &[f64],
         slopes: &mut Slopes<'_>,
         before: &mut Slopes<'_>,
+        is_vacant: impl Fn(usize) -> bool,
     ) -> bool {
         // Slices of one length spare the loop its checks, which lets it vectorise.
         let cells = values.len();
@@ -94,6 +96,7 @@ impl Gate {
             let [was_low, was_high] = [new_low[cell], new_high[cell]];
             let low = if low > was_low { low } else { was_low };
             let high = if high < was_high { high } else { was_high };
+            let change = if is_vacant(cell) { 0.0 } else { change };
             largest_change = largest_change.max(ordered(change.abs()));
             least_width = least_width.min(ordered(high - low));
             old_low[cell] = was_low;

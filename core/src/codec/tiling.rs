@@ -6,14 +6,14 @@ use super::shape::{MOST_CELLS, Shape};
 use super::tile_key::{Form, Lattice, TileKey};
 use super::{Result, ensure};
 use crate::mesh::{Bounds, CellBox, Scalar, SearchTree, TryGrow, check_room, try_collect};
+use hashbrown::HashMap;
 use std::array::from_fn;
-use std::collections::HashMap;
 use std::ops::Range;
 
 pub const USUAL_EDGE: u8 = 8;
 const OTHER_EDGES: [u8; 5] = [10, 9, 12, 7, 6];
 /// Of a tile of values that lie in one row.
-const ROW_EDGE: usize = 64;
+pub const ROW_EDGE: usize = 64;
 /// The encoder takes a block of 2^this sites at a time, which keeps a part's knots near each other.
 /// Within a block it goes with x fastest, as the solver's memory does.
 pub(super) const BLOCK_BITS: u32 = 9;

@@ -66,7 +66,8 @@ impl Rows<'_> {
 
 const PAYLOAD_SHIFT: u32 = 52 - 23;
 
-fn widen(single: f32) -> f64 {
+#[inline(always)]
+pub(super) fn widen(single: f32) -> f64 {
     if !single.is_nan() {
         return single.into();
     }

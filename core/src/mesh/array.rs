@@ -34,6 +34,10 @@ macro_rules! with_type {
 }
 
 impl Scalar {
+    pub fn is_real(self) -> bool {
+        matches!(self, Self::F32 | Self::F64)
+    }
+
     pub fn size(self) -> usize {
         with_type!(self, T => size_of::<T>())
     }
@@ -148,6 +152,27 @@ impl<'a> Array<'a> {
     #[allow(clippy::unnecessary_cast)]
     pub fn get(&self, at: [usize; 3]) -> f64 {
         with_type!(self.scalar, T => self.read::<T>(self.offset(at)) as f64)
+    }
+
+    /// An entry of a list, with all its bits if it is an integer.
+    #[inline(always)]
+    pub fn integer(&self, entry: usize) -> i128 {
+        with_type!(self.scalar, T => self.read::<T>(entry * self.strides[0]) as i128)
+    }
+
+    /// The same for the entries from one on, each as `convert` makes it.
+    #[inline(always)]
+    pub(crate) fn load_integers<U>(
+        &self,
+        first: usize,
+        into: &mut [U],
+        convert: impl Fn(i128) -> U,
+    ) {
+        with_type!(self.scalar, T => {
+            for (entry, value) in (first..).zip(into) {
+                *value = convert(self.read::<T>(entry * self.strides[0]) as i128);
+            }
+        })
     }
 
     /// An entry of a list of indices. Nothing if it is negative, or not a number.

@@ -104,6 +104,15 @@ impl Traits<'_> {
                 .any(|name| matches!(name, "RationalWeights" | "HigherOrderDegrees"))
     }
 
+    pub fn is_global_ids(&self) -> bool {
+        self.attribute_names().any(|name| name == "GlobalIds")
+    }
+
+    /// Whether a field of this name has the ids of particles: those are `named`, or else global.
+    pub fn names_particles(&self, name: &str, named: Option<&str>) -> bool {
+        named.map_or(self.is_global_ids(), |ids| ids == name)
+    }
+
     pub fn is_text(&self) -> bool {
         self.strings_a_tuple > 0
     }

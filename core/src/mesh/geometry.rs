@@ -113,6 +113,11 @@ impl Piece {
         self.listed_points().is_some() && self.cells[0] == 0
     }
 
+    /// It has as many cells as particles do: none, one for each point, or one for all.
+    pub fn may_be_particles(&self) -> bool {
+        self.listed_points().is_some_and(|points| self.cells[0] <= 1 || self.cells[0] == points)
+    }
+
     pub fn cell_shape(&self) -> [usize; 3] {
         match self.listed_points() {
             Some(points) if self.is_particles() => [points, 1, 1],

@@ -131,6 +131,14 @@ fn outline(piece: PieceView<'_>, own: &OwnPiece) -> Result<Outline, MeshError> {
         Geometry::Structured if !own.is_masked() => {
             outline.bounds = Coordinates::of(piece)?.bounds(piece.points_of(own.interior))?;
         }
+        // Particles move at every step, and most lists have none that is a ghost or nowhere.
+        _ if piece.is_particles() && !own.is_masked() => {
+            outline.bounds = match Coordinates::of(piece)?.bounds(own.interior) {
+                Ok(bounds) => bounds,
+                Err(_) => measure_cells(piece, own)?.0,
+            };
+            return Ok(outline);
+        }
         _ => {
             (outline.bounds, outline.dimension) = measure_cells(piece, own)?;
             return Ok(outline);

@@ -58,6 +58,10 @@ impl FieldWatch {
         self.presence
     }
 
+    pub fn has_been_there(&self) -> bool {
+        self.last_whole.is_some()
+    }
+
     /// With `highest_only`, pieces of a lower dimension than the field's highest cannot be missed.
     pub fn update(&mut self, layout: &Arc<Layout>, demand: usize, highest_only: bool) -> Presence {
         if self.newest.as_ref().is_some_and(|newest| Arc::ptr_eq(newest, layout)) {
@@ -68,8 +72,12 @@ impl FieldWatch {
         let is_lost = self.last_whole.as_ref().is_some_and(|earlier| {
             let reach = earlier.reach(demand).filter(|_| highest_only);
             let dimension = reach.map_or(0, |reach| reach.dimension);
+            // All particles of a species may die.
+            let may_be_gone =
+                !highest_only && earlier.reach(demand).is_some_and(|reach| reach.dimension == 0);
             // Without the memory to tell, a gap is safer than going on with too few pieces.
-            !is_there || layout.has_lost(demand, dimension, earlier).unwrap_or(true)
+            !(is_there || may_be_gone)
+                || layout.has_lost(demand, dimension, earlier).unwrap_or(true)
         });
         self.presence = match (is_lost, is_there) {
             (true, _) => Presence::Lost,

@@ -225,7 +225,7 @@ fn check_pair(steps: u32, length: impl Fn(u32) -> f32, values: impl Fn(u32) -> [
         let given = values(step);
         let arrays = &[Array::packed(bytemuck::bytes_of(&given), Scalar::F64, 1, shape)];
         let regions = (step == 0).then(|| vec![region]);
-        let input = Input { regions, arrays, bound: BOUND, clock: &clock };
+        let input = Input { regions, arrays, picked: &[], bound: BOUND, clock: &clock };
         encoder.step(input, &mut threads, &mut emit).unwrap();
     }
     encoder.finish(&clock, &mut threads, &mut emit).unwrap();

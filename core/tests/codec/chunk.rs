@@ -106,8 +106,13 @@ impl Chunk {
             lengths.push(length);
             let before = regions.replace(attempt.regions());
             let regions = regions.clone().filter(|_| before != regions);
-            let input =
-                Input { regions, arrays: &attempt.arrays(), bound: attempt.bound, clock: &clock };
+            let input = Input {
+                regions,
+                arrays: &attempt.arrays(),
+                picked: &[],
+                bound: attempt.bound,
+                clock: &clock,
+            };
             steps.push((attempt, encoder.step(input, threads, &mut emit).unwrap()));
         }
         encoder.finish(&clock, threads, &mut emit).unwrap();

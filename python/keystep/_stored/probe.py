@@ -1,4 +1,4 @@
-"""`Run.probe`: hands the points to `store/src/probe`, and stays awake while that reads."""
+"""`Run.probe` and `Run.track`: they ask `store/src/probe`, and stay awake while that reads."""
 
 import itertools
 import operator
@@ -21,21 +21,29 @@ _LEAST_CYCLE, _GREATEST_CYCLE = -(2**63), 2**63 - 1
 
 
 def probe(run: Opened, field: str, points: Any, cycles: Any, follow_mesh: bool) -> Any:
+    coordinates = _coordinates(points)
+    target = {"points": {"axes": coordinates.shape[1], "follow_mesh": bool(follow_mesh)}}
+    return _series(run, field, target, coordinates, cycles)
+
+
+def track(run: Opened, field: str, ids: Any, cycles: Any, species: str | None) -> Any:
+    return _series(run, field, {"particles": {"species": species}}, _wide_integers(ids), cycles)
+
+
+def _series(run: Opened, field: str, target: Any, buffer: Any, cycles: Any) -> Any:
     if not isinstance(field, str):
         raise TypeError(f"give the name of one field, not {field!r}")
-    coordinates = _coordinates(points)
     reader, ticket = run.reader, next(_tickets)
     question = {
         "ticket": ticket,
         "field": field,
-        "axes": coordinates.shape[1],
+        "target": target,
         "cycles": _ends(cycles),
-        "follow_mesh": bool(follow_mesh),
         "most_listed": len(run.listing),
     }
 
     def read() -> tuple[Any, str | None]:
-        with reader.borrow("probe", coordinates, **question) as answer:
+        with reader.borrow("probe", buffer, **question) as answer:
             if "mistake" in answer.value:
                 raise ValueError(answer.value["mistake"])
             values = np.frombuffer(answer.tables[0], np.float64).reshape(answer.value["shape"])
@@ -43,7 +51,7 @@ def probe(run: Opened, field: str, points: Any, cycles: Any, follow_mesh: bool) 
 
     values, warning = _watch(read, lambda stop: reader.ask("watch_probe", ticket=ticket, stop=stop))
     if warning:
-        warnings.warn(warning, stacklevel=3)
+        warnings.warn(warning, stacklevel=4)
     return values
 
 
@@ -57,6 +65,15 @@ def _coordinates(points: Any) -> Any:
     if coordinates.ndim != 2 or not 1 <= coordinates.shape[1] <= 3:
         raise ValueError(f"{wanted}; these have the shape {np.shape(points)}")
     return coordinates
+
+
+def _wide_integers(ids: Any) -> bytearray:
+    """16 bytes each, as no one type of NumPy's holds both signed and unsigned ids."""
+    try:
+        numbers = map(operator.index, ids if np.iterable(ids) else [ids])
+        return bytearray().join(number.to_bytes(16, "little", signed=True) for number in numbers)
+    except (TypeError, OverflowError) as error:
+        raise TypeError(f"ids must be a list of whole numbers, such as [7, 12]: {error}") from None
 
 
 def _ends(cycles: Any) -> tuple[int, int]:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from .._particles import Particles
 from .._patch import Patch
 from .lending import lend
 from .library import Reader, ReadError
@@ -158,6 +159,57 @@ class Run:
             words = ", ".join(sorted(left_out))
             warnings.warn(f"patches leave out {words}; `read` gives them", stacklevel=2)
         return patches
+
+    def particles(
+        self,
+        cycle: int | None = None,
+        *,
+        step: int | None = None,
+        time: float | None = None,
+        fields: Fields = None,
+        region: Region = None,
+        species: str | None = None,
+    ) -> Particles:
+        """Those of all pieces and ranks, in the order of their ids. It needs NumPy, and no VTK.
+
+        With `fields`, it takes the particles that have them, and gives their ids too. With `region`
+        it takes those in that box, and with `species` those in the block of that name.
+        """
+        from .particles import particles_of
+
+        listed = self._listing.find(cycle, step, time)
+        choice = {"fields": field_names(fields), "region": corners(region), "species": species}
+        particles, left_out = self._from_either(
+            listed,
+            field_names(fields),
+            lambda: particles_of(self._reader, listed, listed.step, choice),
+            lambda: particles_of(self._reader, listed, str(listed.file), choice),
+        )
+        if left_out:
+            warnings.warn(
+                f"particles leave out {', '.join(map(repr, left_out))}, of which not all have"
+                " numbers; choose some with `fields` or `species`",
+                stacklevel=2,
+            )
+        return particles
+
+    def track(
+        self,
+        field: str,
+        ids: Any,
+        cycles: tuple[int | None, int | None] | None = None,
+        *,
+        species: str | None = None,
+    ) -> Any:
+        """The field of some particles: a NumPy array [step, particle], or [step, particle,
+        component]. The field "points" gives their positions.
+
+        Its rows are those of `self.cycles` within `cycles`, which is (first, last). A particle is
+        NaN while it is absent. `species` names a block, for ids that others have too.
+        """
+        from .probe import track
+
+        return track(self._opened, field, ids, cycles, species)
 
     def probe(
         self,

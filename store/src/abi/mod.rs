@@ -12,6 +12,7 @@ mod answer;
 mod cube;
 mod description;
 mod lent_step;
+mod particles;
 mod pool;
 mod probe;
 mod question;

@@ -1,9 +1,9 @@
-//! Probes for Python. While one thread waits for a probe's answer, another may watch and end it.
+//! Probes and tracks for Python. While one thread waits for the answer, another may watch and end it.
 
 use super::answer::Answer;
 use crate::panics::locked;
 use crate::playback::Playback;
-use crate::probe::{Points, Probe, Progress, Series};
+use crate::probe::{Points, Probe, Progress, Series, Steps, Track};
 use crate::{ErrorKind, Result};
 use keystep_core::mesh::try_collect;
 use serde::Deserialize;
@@ -17,10 +17,47 @@ pub struct ProbeQuestion {
     /// The caller's number for this probe.
     ticket: u64,
     field: String,
-    axes: usize,
+    target: Target,
     cycles: [i64; 2],
-    follow_mesh: bool,
     most_listed: usize,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Target {
+    Points {
+        axes: usize,
+        follow_mesh: bool,
+    },
+    /// Each id has 16 bytes, the lowest first.
+    Particles {
+        species: Option<String>,
+    },
+}
+
+impl ProbeQuestion {
+    /// Also returns the number of its points or particles.
+    fn run<'p>(
+        &self,
+        playback: &'p Playback,
+        buffer: &mut [u8],
+        progress: &Progress,
+    ) -> Result<(Series<'p>, usize)> {
+        let Self { ref field, cycles: [first, last], most_listed, .. } = *self;
+        let steps = Steps { cycles: first..=last, most_listed, has_rows_for_missing: false };
+        match self.target {
+            Target::Points { axes, follow_mesh } => {
+                let points = Points { coordinates: super::numbers(buffer)?, axes, follow_mesh };
+                Ok((Probe { field, points, steps }.run(playback, progress)?, points.count()))
+            }
+            Target::Particles { ref species } => {
+                let ids =
+                    &try_collect(buffer.as_chunks().0.iter().copied().map(i128::from_le_bytes))?;
+                let track = Track { field, species: species.as_deref(), ids, steps };
+                Ok((track.run(playback, progress)?, ids.len()))
+            }
+        }
+    }
 }
 
 /// Those that are under way, by their tickets.
@@ -33,30 +70,20 @@ impl Probes {
         &self,
         playback: &Playback,
         question: &ProbeQuestion,
-        coordinates: &[f64],
+        buffer: &mut [u8],
     ) -> Result<Answer> {
-        let ProbeQuestion {
-            ticket,
-            ref field,
-            axes,
-            cycles: [first, last],
-            follow_mesh,
-            most_listed,
-        } = *question;
-        let points = Points { coordinates, axes, follow_mesh };
-        let probe =
-            Probe { field, points, cycles: first..=last, most_listed, has_rows_for_missing: false };
+        let ticket = question.ticket;
         let progress = Arc::new(Progress::default());
         locked(&self.0).insert(ticket, Arc::clone(&progress));
-        let series = probe.run(playback, &progress);
+        let series = question.run(playback, buffer, &progress);
         locked(&self.0).remove(&ticket);
-        let Series { rows, components, values, warning } = match series {
+        let (Series { rows, components, values, warning }, targets) = match series {
             Err(error) if error.kind == ErrorKind::Config => {
                 return Ok(Answer::value(&json!({"mistake": error.message})));
             }
             other => other?,
         };
-        let mut shape = vec![rows.len(), points.count()];
+        let mut shape = vec![rows.len(), targets];
         shape.extend((components > 1).then_some(components));
         let tables = vec![try_collect(bytemuck::cast_slice(&values).iter().copied())?];
         Ok(Answer { tables, ..Answer::value(&json!({"shape": shape, "warning": warning})) })

@@ -3,6 +3,7 @@
 use super::answer::Answer;
 use super::cube::{self, CubeQuestion, CubeState};
 use super::lent_step::{Decoded, LentStep};
+use super::particles;
 use super::pool::Pool;
 use super::probe::{ProbeQuestion, Probes};
 use super::workers::Workers;
@@ -10,6 +11,7 @@ use crate::container::{History, Playhead, Selection, Share};
 use crate::corners::Corners;
 use crate::key_step::KeyStepMesh;
 use crate::panics::guard;
+use crate::particles::Choice;
 use crate::playback::Playback;
 use crate::{ErrorKind, Result};
 use serde::Deserialize;
@@ -33,7 +35,11 @@ pub enum Question {
     /// The tables are its description.
     Step(StepQuestion),
     Cube(CubeQuestion),
-    /// The buffer has the points' coordinates.
+    Particles {
+        source: Source,
+        choice: Choice,
+    },
+    /// The buffer has the points' coordinates, or the particles' ids.
     Probe(ProbeQuestion),
     WatchProbe {
         ticket: u64,
@@ -43,7 +49,7 @@ pub enum Question {
 
 #[derive(Deserialize)]
 #[serde(untagged)]
-enum Source {
+pub enum Source {
     History(u64),
     /// Its file. The run need not be open for it.
     KeyStep(String),
@@ -105,8 +111,14 @@ impl Reader {
             (Question::Cube(question), buffers) => {
                 cube::answer(self.playback()?, &self.cube, question, buffers)?
             }
-            (Question::Probe(question), [coordinates]) => {
-                self.probes.answer(self.playback()?, &question, super::numbers(coordinates)?)?
+            (Question::Particles { source, choice }, []) => particles::answer(match source {
+                Source::History(step) => self.with_history(step, |history, playhead| {
+                    choice.in_history(history, playhead, step)
+                }),
+                Source::KeyStep(file) => choice.in_key_step(self.playback()?, &file),
+            })?,
+            (Question::Probe(question), [buffer]) => {
+                self.probes.answer(self.playback()?, &question, buffer)?
             }
             (Question::WatchProbe { ticket, stop }, []) => {
                 Answer::value(&self.probes.watch(ticket, stop))

@@ -47,6 +47,8 @@ pub struct HistoryConfig {
     #[serde(serialize_with = "as_object")]
     pub fields: Option<Vec<(String, Bound)>>,
     pub points: Option<Bound>,
+    /// The array that names particles. Left out, their global ids do.
+    pub ids: Option<String>,
     pub sync_steps: u32,
     pub sync_seconds: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -55,8 +57,14 @@ pub struct HistoryConfig {
 
 impl HistoryConfig {
     const USUAL_BOUND: Bound = Bound { scaled: Some(Scaled::OfStep(1e-3)), absolute: None };
-    const USUAL: Self =
-        Self { fields: None, points: None, sync_steps: 128, sync_seconds: 900.0, budget_mb: None };
+    const USUAL: Self = Self {
+        fields: None,
+        points: None,
+        ids: None,
+        sync_steps: 128,
+        sync_seconds: 900.0,
+        budget_mb: None,
+    };
 
     pub fn listed_names(&self) -> impl Iterator<Item = &String> {
         self.fields.iter().flatten().map(|(name, _)| name).filter(|&name| name != OTHER_FIELDS)
@@ -72,7 +80,7 @@ impl HistoryConfig {
             return Ok(is_on.then_some(Self::USUAL));
         }
         let given =
-            node.object(&["fields", "points", "sync_steps", "sync_seconds", "budget_mb"])?;
+            node.object(&["fields", "points", "ids", "sync_steps", "sync_seconds", "budget_mb"])?;
         if run.is_none() {
             given.refuse(
                 "budget_mb",
@@ -84,6 +92,7 @@ impl HistoryConfig {
         Ok(Some(Self {
             fields: given.optional("fields", |node| node.named(MOST_FIELDS, bound))?,
             points: given.optional("points", bound)?,
+            ids: given.optional("ids", Node::text)?,
             sync_steps: sync_steps.map_or(Self::USUAL.sync_steps, |steps| steps as u32),
             sync_seconds: sync_seconds.unwrap_or(Self::USUAL.sync_seconds),
             budget_mb: given.optional("budget_mb", Node::positive)?,
@@ -95,6 +104,10 @@ impl Config {
     /// The fields that the history lists.
     pub fn history_names(&self) -> impl Iterator<Item = &String> {
         self.history.iter().flat_map(HistoryConfig::listed_names)
+    }
+
+    pub fn history_ids(&self) -> Option<&str> {
+        self.history.as_ref()?.ids.as_deref()
     }
 
     /// The bound of a cell or point array, or without a name of the points. Nothing if the history

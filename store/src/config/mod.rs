@@ -358,6 +358,7 @@ impl Config {
     pub fn follows_field(&self, name: &str) -> bool {
         self.responses.iter().any(|response| response.reads(name))
             || self.history_names().any(|listed| listed == name)
+            || self.history_ids() == Some(name)
     }
 
     /// Whether the first step may lack a field that is listed to be saved.

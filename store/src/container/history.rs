@@ -129,6 +129,12 @@ impl History {
         starts.map(|(number, _)| number).collect()
     }
 
+    /// That of the launch which has a step.
+    pub fn config_at(&self, number: u64) -> Result<&Config> {
+        self.ensure_present(number, Some(&[]))?;
+        Ok(&self.launches[&self.ranks_of(number).0].config)
+    }
+
     /// Fails if [`Self::why_missing`] knows why.
     pub(super) fn ensure_present(&self, number: u64, names: Option<&[String]>) -> Result<()> {
         match self.why_missing(number, names) {

@@ -4,6 +4,7 @@ use super::chunk::{self, Chunk};
 use super::data_file::{DataFile, Payloads};
 use super::exact::{ExactCache, ExactReader};
 use super::format2::{self, CONTENTS, EVENTS};
+use super::particles::Census;
 use super::plan::FieldKey;
 use super::timeline::Timeline;
 use super::{damaged, format1};
@@ -23,8 +24,11 @@ pub(super) struct LoadedChunk {
     /// It is empty in format 1, which has its own.
     contents: format2::Contents,
     old_contents: Option<format1::Contents>,
-    /// Each is opened when it is first asked for.
-    streams: BTreeMap<FieldKey, OpenStream>,
+    /// Each is opened when it is first asked for. Each species opens its own, so that it keeps its
+    /// tiles from step to step.
+    streams: BTreeMap<(FieldKey, Option<u32>), OpenStream>,
+    /// By the numbers of their species.
+    pub censuses: BTreeMap<u32, Census>,
 }
 
 struct OpenStream {
@@ -62,7 +66,8 @@ impl LoadedChunk {
         }
         let timeline = timeline.finish(chunk.steps)?.into();
         let old_contents = chunk.format1().cloned();
-        Ok(Self { number, file, timeline, contents, old_contents, streams: BTreeMap::new() })
+        let (streams, censuses) = Default::default();
+        Ok(Self { number, file, timeline, contents, old_contents, streams, censuses })
     }
 
     pub fn exact<'a>(&'a self, cache: &'a mut ExactCache) -> ExactReader<'a> {
@@ -78,7 +83,7 @@ impl LoadedChunk {
         wanted: Vec<CodedWindow<'_>>,
     ) -> Result<()> {
         let timeline = Arc::clone(&self.timeline);
-        let OpenStream { decoder, number, old } = self.stream(key)?;
+        let OpenStream { decoder, number, old } = self.stream(key, None)?;
         let mut windows = Vec::new();
         windows.make_room(wanted.len())?;
         for CodedWindow { piece, field, values, bytes } in wanted {
@@ -99,8 +104,23 @@ impl LoadedChunk {
             .read(Moment { step, clock: &timeline.clock, limits, is_playing }, &mut windows)?)
     }
 
-    fn stream(&mut self, key: &FieldKey) -> Result<&mut OpenStream> {
-        let unopened = match self.streams.entry(key.clone()) {
+    /// The same for windows on the slots of a species.
+    pub fn decode_slots(
+        &mut self,
+        key: &FieldKey,
+        species: u32,
+        step: u32,
+        is_playing: bool,
+        windows: &mut [codec::Window<'_>],
+    ) -> Result<()> {
+        let timeline = Arc::clone(&self.timeline);
+        let OpenStream { decoder, number, .. } = self.stream(key, Some(species))?;
+        let limits = &timeline.limits(*number, step);
+        Ok(decoder.read(Moment { step, clock: &timeline.clock, limits, is_playing }, windows)?)
+    }
+
+    fn stream(&mut self, key: &FieldKey, species: Option<u32>) -> Result<&mut OpenStream> {
+        let unopened = match self.streams.entry((key.clone(), species)) {
             Entry::Occupied(open) => return Ok(open.into_mut()),
             Entry::Vacant(unopened) => unopened,
         };

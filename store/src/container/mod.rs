@@ -8,7 +8,7 @@
 //! [`Playhead`] has those `loaded` from their `data_file` that a [`Selection`] touches. It gives
 //! `windows` on single arrays, or joins each rank's `reading` into a [`StoredMesh`], or a `share` of
 //! one. `export` writes those as VTK files, `bounds` says how far off they may be, `account` what
-//! they cost, and `verify` which are damaged.
+//! they cost, and `verify` which are damaged. `particles` reads those that are followed by their ids.
 
 mod account;
 mod bounds;
@@ -21,6 +21,7 @@ pub mod format2;
 mod history;
 pub mod inherited;
 mod loaded;
+mod particles;
 pub mod plan;
 mod playhead;
 mod rank_file;
@@ -38,6 +39,7 @@ pub use account::{Account, FieldAccount, Gap, InForce, Spending};
 pub use exact::BlobRange;
 pub use export::{Export, Exported};
 pub use history::History;
+pub use particles::{Quarry, Sighting, Sightings, Tracker, region_of_slots, species_names};
 pub use playhead::Playhead;
 pub use rank_file::RankFile;
 pub use read::MeshStamp;

@@ -71,8 +71,19 @@ impl FieldPlan {
 
     /// Nothing if it is exact.
     pub fn key(&self) -> Option<FieldKey> {
-        let name = || (self.role != Role::Points).then(|| self.name.clone());
-        self.is_coded.then(|| FieldKey { name: name(), is_on_cells: self.role.is_on_cells() })
+        self.is_coded.then(|| self.stream_key())
+    }
+
+    /// Of particles that are followed, the exact arrays lie in streams too.
+    pub fn stream_key(&self) -> FieldKey {
+        let name = (self.role != Role::Points).then(|| self.name.clone());
+        FieldKey { name, is_on_cells: self.role.is_on_cells() }
+    }
+
+    /// In a piece that is followed, whether it has a value for each particle.
+    pub fn is_of_each_particle(&self) -> bool {
+        use Role::*;
+        matches!(self.role, Cell | Point | Points | PointFlags | PointMarks)
     }
 
     /// As against the field data, and the arrays that make up the mesh.
@@ -86,8 +97,8 @@ impl FieldPlan {
 
     pub(super) fn is_sound(&self) -> bool {
         let components: u64 = self.components.iter().map(|&count| u64::from(count)).sum();
-        let can_be_coded = matches!(self.scalar, Scalar::F32 | Scalar::F64)
-            && (self.role.is_data_on_mesh() || self.role == Role::Points);
+        let can_be_coded =
+            self.scalar.is_real() && (self.role.is_data_on_mesh() || self.role == Role::Points);
         (1..=MOST_COMPONENTS).contains(&components)
             && !self.components.contains(&0)
             && (!self.is_coded || can_be_coded)
@@ -115,6 +126,20 @@ pub struct PiecePlan {
     pub footing: Footing,
     /// Among the lists of fields.
     pub fields: u32,
+    /// Its cells, if it has any, are vertices.
+    pub has_particles: bool,
+    pub followed: Option<Followed>,
+}
+
+/// Of a piece whose particles are followed by their ids. It has no ghosts, and only its field data,
+/// which come first, have slots.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Followed {
+    pub species: u32,
+    /// Among the pieces of that species.
+    pub piece: u32,
+    /// Among its fields.
+    pub ids: u32,
 }
 
 impl PiecePlan {

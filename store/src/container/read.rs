@@ -163,6 +163,7 @@ impl History {
         };
         if let Some(name) =
             selection.fields.iter().flatten().find(|&name| !present().any(|one| one == name))
+            && !selection.is_of_particles
         {
             return Err(ErrorKind::Config.error(format!(
                 "the history has no field {name:?} at step {number}; its fields there are {}",
@@ -197,7 +198,9 @@ fn stamp_piece(rank: &Surveyed, taken: &Taken, step: u64, hasher: &mut XxHash3_6
     let mut slot = 0;
     for field in rank.timeline.fields_of(plan).iter() {
         field.hash(hasher);
-        if !field.role.is_data() || field.traits().shapes_cells() {
+        if plan.followed.is_some() {
+            step.hash(hasher);
+        } else if !field.role.is_data() || field.traits().shapes_cells() {
             // Points that are coded may differ at every step.
             field.is_coded.then_some(step).hash(hasher);
             (slot..slot + field.slots())

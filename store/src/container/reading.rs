@@ -49,6 +49,9 @@ impl Reading<'_> {
             }
         }
         self.decode(timeline, taken, &mut pieces)?;
+        let whole = taken.iter().zip(&mut pieces).filter(|(taken, _)| !taken.is_outline);
+        let plan_of = |taken: &Taken| &timeline.pieces[taken.number as usize];
+        self.at.fill_particles(whole.map(|(taken, piece)| (plan_of(taken), piece)))?;
         Ok((own_fields, pieces))
     }
 
@@ -82,7 +85,7 @@ impl Reading<'_> {
         let is_outline = of.is_some_and(|(_, taken)| taken.is_outline);
         let mut slot = Slot { piece: of.map(|(_, taken)| taken.number), nth: 0 };
         let mut arrays = Vec::new();
-        for field in plans.iter() {
+        for (nth, field) in plans.iter().enumerate() {
             let is_geometry = !field.role.is_data() || field.traits().shapes_cells();
             arrays.push(match of {
                 _ if !self.selection.wants(field) || is_outline && !field.role.is_data() => {
@@ -94,6 +97,10 @@ impl Reading<'_> {
                         components: field.component_count(),
                         shape: [0; 3],
                     }]
+                }
+                Some((plan, _)) if plan.followed.is_some() && field.role != Role::Whole => {
+                    let is_first = plans[..nth].iter().all(|other| other.role != field.role);
+                    vec![plan.blank_array(field, is_first)?]
                 }
                 Some((plan, taken)) if field.is_coded => {
                     let values = part_of(plan, field, taken.cells);

@@ -24,12 +24,16 @@ pub struct Selection {
     pub share: Share,
     /// The mesh alone. Each field has one array without values, which gives its type.
     pub is_without_values: bool,
+    /// Only the pieces of particles, with their global ids. They may lack any of the fields.
+    pub is_of_particles: bool,
 }
 
 impl Selection {
     pub(super) fn wants(&self, field: &FieldPlan) -> bool {
         let is_chosen_by_name = field.is_on_cells_or_points() && !field.traits().shapes_cells();
-        !is_chosen_by_name || self.fields.as_ref().is_none_or(|names| names.contains(&field.name))
+        !is_chosen_by_name
+            || self.is_of_particles && field.traits().is_global_ids()
+            || self.fields.as_ref().is_none_or(|names| names.contains(&field.name))
     }
 
     /// False only if it selects nothing within these bounds.
@@ -52,6 +56,9 @@ impl Selection {
 
     /// The cells that it takes of a piece, whatever its level. Nothing if it leaves the piece out.
     pub(super) fn cells_of(&self, plan: &PiecePlan) -> Option<CellBox> {
+        if self.is_of_particles && !plan.has_particles {
+            return None;
+        }
         let all = CellBox::whole(plan.piece.cell_shape());
         if self.region.is_none() && self.touching.is_none() {
             return Some(all);

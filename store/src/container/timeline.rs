@@ -3,10 +3,12 @@
 
 use super::damaged;
 use super::exact::Content;
+use super::format2::Turnover;
 use super::plan::{FieldPlan, PiecePlan};
 use crate::Result;
 use keystep_core::codec::{Clock, ValueRange};
 use keystep_core::mesh::TryGrow;
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -23,6 +25,9 @@ pub(super) struct Timeline {
     slots: Changes<Slot, Content>,
     /// By the numbers of a stream and of a component.
     limits: Changes<(u32, u32), ValueRange>,
+    /// For each species, each with its step. Those of tries that were rejected count too.
+    turnovers: BTreeMap<u32, Vec<(u32, Turnover)>>,
+    undated_turnovers: Vec<Turnover>,
 }
 
 pub(super) struct MeshOfPieces {
@@ -73,6 +78,10 @@ impl Timeline {
         self.limits.set((stream, component), limits)
     }
 
+    pub fn add_turnover(&mut self, turnover: Turnover) -> Result<()> {
+        Ok(self.undated_turnovers.try_push(turnover)?)
+    }
+
     /// With the mesh, the slots and the limits as they are by now.
     pub fn add_step(&mut self, length: f32, is_retry: bool) -> Result<()> {
         if is_retry {
@@ -81,6 +90,10 @@ impl Timeline {
         }
         self.slots.date(self.clock.steps());
         self.limits.date(self.clock.steps());
+        for turnover in self.undated_turnovers.drain(..) {
+            let dated = self.turnovers.entry(turnover.species).or_default();
+            dated.try_push((self.clock.steps(), turnover))?;
+        }
         self.clock.advance(length);
         let mesh = self.meshes.len().checked_sub(1).ok_or_else(|| damaged("a step has no mesh"))?;
         Ok(self.mesh_numbers.try_push(mesh)?)
@@ -119,6 +132,16 @@ impl Timeline {
 
     pub fn content(&self, slot: Slot, step: u32) -> Result<&Content> {
         self.slots.at(slot, step).ok_or_else(|| damaged("an exact array is lacking"))
+    }
+
+    pub fn turnovers(&self, species: u32) -> &[(u32, Turnover)] {
+        self.turnovers.get(&species).map_or(&[], Vec::as_slice)
+    }
+
+    /// Where the tiles of a species lie.
+    pub fn grid_of(&self, species: u32) -> Result<u32> {
+        let first = self.turnovers(species).first();
+        first.map(|(_, turnover)| turnover.grid).ok_or_else(|| damaged("a species has no ids"))
     }
 
     /// Of each component that has any.

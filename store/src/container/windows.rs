@@ -69,7 +69,13 @@ impl AtStep<'_> {
             if !fits || field.traits().is_text() {
                 return Err(misplaced());
             }
-            if field.is_coded {
+            if let Some(followed) = plan.followed {
+                let whole = self.particle_array(plan, followed, nth, field)?;
+                let [start, length] =
+                    [values.low[0], values.count()].map(|n| n * field.tuple_size());
+                into[..length]
+                    .copy_from_slice(whole.get(start..start + length).ok_or_else(misplaced)?);
+            } else if field.is_coded {
                 coded.try_push(CodedWindow {
                     piece: piece.number,
                     field: nth,

@@ -4,7 +4,7 @@
 //! each gets a `sampler` on some core. That puts the `question` to each step: the `points` are
 //! placed on its mesh, core's `Locator` finds the cells that a response's `point` would take, and
 //! their values come `from_history`, through a few small `windows`, or else `from_key_step`. One
-//! `warning` names the steps that neither has.
+//! `warning` names the steps that neither has. A `track` has the same rows, for some particles.
 
 mod from_history;
 mod from_key_step;
@@ -12,11 +12,13 @@ mod points;
 mod question;
 mod rows;
 mod sampler;
+mod track;
 mod warning;
 mod windows;
 
 pub use points::Points;
 pub use rows::Row;
+pub use track::Track;
 
 use crate::container::History;
 use crate::memory::try_filled;
@@ -33,6 +35,11 @@ use warning::Unread;
 pub struct Probe<'a> {
     pub field: &'a str,
     pub points: Points<'a>,
+    pub steps: Steps,
+}
+
+/// Which steps get a row.
+pub struct Steps {
     pub cycles: RangeInclusive<i64>,
     /// How many of the listing's steps count. A caller may know the run from when it had fewer.
     pub most_listed: usize,
@@ -71,7 +78,7 @@ impl Probe<'_> {
     pub fn run<'p>(&self, playback: &'p Playback, progress: &Progress) -> Result<Series<'p>> {
         self.points.check()?;
         let listing = playback.listing();
-        let (rows, without_rows) = rows::choose(&listing, self)?;
+        let (rows, without_rows) = rows::choose(&listing, &self.steps)?;
         progress.rows.store(rows.len(), Relaxed);
         let question = Question {
             field: self.field,
@@ -94,7 +101,9 @@ impl Probe<'_> {
                 guard(|| Sampler::new(&question, playback).sample_all(rows, values))
             });
         let unread = read.try_reduce(Unread::default, |one, next| Ok(one.followed_by(next)))?;
-        let warning = warning::words(self, &rows, &unread, &without_rows, &listing.unseen_cycles);
+        let gaps =
+            warning::gaps(&self.steps, &rows, &unread, &without_rows, &listing.unseen_cycles);
+        let warning = gaps.map(|gaps| format!("the probe of {:?} has gaps: {gaps}", self.field));
         Ok(Series { rows, components, values, warning })
     }
 }

@@ -1,6 +1,6 @@
 //! Which steps a probe reads, and which of them belong together.
 
-use super::Probe;
+use super::Steps;
 use crate::playback::Listing;
 use crate::{ErrorKind, Result};
 use keystep_core::mesh::TryGrow;
@@ -17,12 +17,12 @@ pub struct Row<'a> {
 /// Also returns the cycles of the missing steps that get no row.
 pub(super) fn choose<'a>(
     listing: &Listing<'a>,
-    probe: &Probe<'_>,
+    wanted: &Steps,
 ) -> Result<(Vec<Row<'a>>, Vec<i64>)> {
     let mut key_steps = listing.key_steps.iter().peekable();
     let mut rows = Vec::new();
     let mut without_rows = Vec::new();
-    for (nth, &step) in listing.steps.iter().enumerate().take(probe.most_listed) {
+    for (nth, &step) in listing.steps.iter().enumerate().take(wanted.most_listed) {
         let row = Row {
             step,
             cycle: listing.cycles[nth],
@@ -30,10 +30,10 @@ pub(super) fn choose<'a>(
             is_in_history: listing.are_in_history[nth],
             key_step: key_steps.next_if(|key| key.step == step).map(|key| key.file),
         };
-        if !probe.cycles.contains(&row.cycle) {
+        if !wanted.cycles.contains(&row.cycle) {
             continue;
         }
-        if row.is_in_history || row.key_step.is_some() || probe.has_rows_for_missing {
+        if row.is_in_history || row.key_step.is_some() || wanted.has_rows_for_missing {
             rows.try_push(row)?;
         } else {
             without_rows.try_push(row.cycle)?;

@@ -17,7 +17,7 @@ pub(super) struct Sampler<'a> {
 }
 
 /// Whether an error is one step's alone, so that the others can still be read.
-fn is_of_one_step(error: &Error) -> bool {
+pub(super) fn is_of_one_step(error: &Error) -> bool {
     use ErrorKind::*;
     !matches!(error.kind, Config | Memory | TimeOut | Internal)
 }

@@ -1,6 +1,6 @@
 //! The one warning of a probe whose series has gaps.
 
-use super::{Probe, Row};
+use super::{Row, Steps};
 use crate::Error;
 use crate::record::UnseenCycles;
 
@@ -24,8 +24,8 @@ impl Unread {
 }
 
 /// `without_rows` has the cycles of the missing steps that got no row.
-pub(super) fn words(
-    probe: &Probe<'_>,
+pub(super) fn gaps(
+    wanted: &Steps,
     rows: &[Row<'_>],
     unread: &Unread,
     without_rows: &[i64],
@@ -40,13 +40,12 @@ pub(super) fn words(
         parts.push(format!("it has no row for {}, which the run lacks", steps(without_rows)));
     }
     let is_inside = |gap: &&UnseenCycles| {
-        gap.first_cycle <= *probe.cycles.end() && *probe.cycles.start() <= gap.last_cycle
+        gap.first_cycle <= *wanted.cycles.end() && *wanted.cycles.start() <= gap.last_cycle
     };
     if let Some(UnseenCycles { first_cycle, last_cycle }) = unseen.iter().find(is_inside) {
         parts.push(format!("no launch saw the cycles {first_cycle} to {last_cycle}"));
     }
-    (!parts.is_empty())
-        .then(|| format!("the probe of {:?} has gaps: {}", probe.field, parts.join("; and ")))
+    (!parts.is_empty()).then(|| parts.join("; and "))
 }
 
 fn steps(cycles: &[i64]) -> String {

@@ -2,11 +2,10 @@
 
 use super::footings::Footings;
 use super::ranges::{Ranges, fill_of};
+use super::species::{Arrays, Obstacle, Species, are_ids};
 use crate::output::Borrowed;
 use keystep_core::codec::{Coding, Encoder, Region, Scale};
-use keystep_core::mesh::{
-    Array, Bounds, CellBox, Field, Geometry, Layout, Mesh, Piece, Role, Scalar,
-};
+use keystep_core::mesh::{Array, Bounds, CellBox, Field, Geometry, Layout, Mesh, Piece, Role};
 use keystep_store::Result;
 use keystep_store::config::{Bound, Config};
 use keystep_store::container::inherited::stated_bound;
@@ -23,6 +22,9 @@ pub(super) struct Described {
     pub plan: MeshPlan,
     pub streams: Vec<DescribedStream>,
     pub slots: Vec<DescribedSlot>,
+    pub species: Vec<Species>,
+    /// The other pieces of particles, by their places among the layout's own.
+    pub unfollowed: Vec<(usize, Obstacle)>,
     /// Of all streams.
     pub values: usize,
     /// What coding it takes in memory, without the knots that wait.
@@ -35,6 +37,10 @@ pub(super) struct DescribedStream {
     pub coding: Coding,
     pub regions: Vec<Region>,
     pub fields: Vec<FieldAt>,
+    /// Those of particles that are followed, by the places of the species and of the column, and
+    /// their fields that have a bound. The rosters give their regions.
+    pub columns: Vec<(usize, usize)>,
+    pub particle_fields: Vec<FieldAt>,
 }
 
 #[derive(Clone, Copy)]
@@ -42,7 +48,7 @@ pub(super) struct FieldAt {
     /// Among the layout's own pieces. Nothing for a field of the whole mesh.
     pub own: Option<usize>,
     /// Among all the fields there.
-    nth: usize,
+    pub nth: usize,
 }
 
 pub(super) struct DescribedSlot {
@@ -71,6 +77,11 @@ impl FieldAt {
 }
 
 impl DescribedStream {
+    /// A stream of particles may have only exact arrays.
+    pub fn bounded_fields(&self) -> impl Iterator<Item = &FieldAt> {
+        self.fields.iter().chain(&self.particle_fields)
+    }
+
     /// One for each region.
     pub fn arrays<'m>(&self, step: Borrowed<'m>) -> Vec<Array<'m>> {
         self.fields.iter().flat_map(|at| at.get(step).components()).collect()
@@ -108,10 +119,12 @@ impl Described {
             plan: MeshPlan::default(),
             streams: Vec::new(),
             slots: Vec::new(),
+            species: Vec::new(),
+            unfollowed: Vec::new(),
             values: 0,
             state_bytes: 0,
         };
-        let own_fields = described.add_fields(mesh.own_fields(), None, config);
+        let own_fields = described.add_fields(mesh.own_fields().enumerate(), None, config);
         described.plan.field_lists.push(own_fields);
 
         let outlines = &layout.outlines[layout.first_own..];
@@ -128,8 +141,24 @@ impl Described {
                 plan.bounds = outlines[nth].bounds;
                 plan.is_masked = own.is_masked();
                 plan.footing = footing;
-                fields = described.add_fields(piece.fields(), Some((nth, &plan)), config);
-                if own.is_masked() {
+                plan.has_particles =
+                    outlines[nth].dimension == 0 && piece.listed_points().is_some();
+                let arrays = plan.has_particles.then(|| Arrays::of(piece, config)).transpose();
+                // Of a piece that is followed, only the field data have slots.
+                let is_followed = matches!(arrays, Ok(Some(_)));
+                let is_plain =
+                    |(_, one): &(usize, Field<'_>)| !is_followed || one.role == Role::Whole;
+                let plain = piece.fields().enumerate().filter(is_plain);
+                fields = described.add_fields(plain, Some((nth, &plan)), config);
+                match arrays {
+                    Ok(Some(arrays)) => {
+                        let into = (&mut plan, &mut fields);
+                        described.follow((step, nth), arrays, into, config, footings);
+                    }
+                    Ok(None) => {}
+                    Err(obstacle) => described.unfollowed.push((nth, obstacle)),
+                }
+                if plan.is_masked {
                     described.add_slot(true, SlotSource::Mask(nth));
                 }
             } else if piece.path.is_empty() {
@@ -144,6 +173,10 @@ impl Described {
             described.state_bytes +=
                 Encoder::bytes_for(&stream.regions) + size_of_val(&stream.regions[..]);
         }
+        for species in &described.species {
+            described.values += species.particles * species.values_a_particle();
+            described.state_bytes += species.particles * species.bytes_a_slot();
+        }
         Ok(described)
     }
 
@@ -156,13 +189,16 @@ impl Described {
     /// layout's own.
     fn add_fields<'m>(
         &mut self,
-        fields: impl Iterator<Item = Field<'m>>,
+        fields: impl Iterator<Item = (usize, Field<'m>)>,
         piece: Option<(usize, &PiecePlan)>,
         config: &Config,
     ) -> Vec<FieldPlan> {
         let mut plans: Vec<FieldPlan> = Vec::new();
-        for (nth, field) in fields.enumerate() {
-            let Some(bound) = keeping_of(field, config) else { continue };
+        let has_particles = piece.is_some_and(|(_, plan)| plan.has_particles);
+        for (nth, field) in fields {
+            let is_ids = has_particles && are_ids(field, config);
+            let keeping = if is_ids { Some(None) } else { keeping_of(field, config) };
+            let Some(bound) = keeping else { continue };
             // Two arrays of one name would have the same tiles, so the second is exact.
             let is_twin = |other: &FieldPlan| {
                 other.is_coded
@@ -196,7 +232,12 @@ impl Described {
         self.slots.push(DescribedSlot { piece, nth, source });
     }
 
-    fn stream_mut(&mut self, key: FieldKey, bound: Bound, config: &Config) -> &mut DescribedStream {
+    pub(super) fn stream_mut(
+        &mut self,
+        key: FieldKey,
+        bound: Bound,
+        config: &Config,
+    ) -> &mut DescribedStream {
         let place = self.streams.iter().position(|known| known.key == key).unwrap_or_else(|| {
             let scale = match bound.relative() {
                 Some(share) => Scale::relative(share, bound.absolute.unwrap_or(0.0)),
@@ -209,6 +250,8 @@ impl Described {
                 coding,
                 regions: Vec::new(),
                 fields: Vec::new(),
+                columns: Vec::new(),
+                particle_fields: Vec::new(),
             });
             self.streams.len() - 1
         });
@@ -235,11 +278,13 @@ fn placeholder(path: &str) -> PiecePlan {
         is_masked: false,
         footing: Footing::default(),
         fields: 0,
+        has_particles: false,
+        followed: None,
     }
 }
 
 /// Nothing if the field is left out. Else its bound, unless it is kept exactly.
-fn keeping_of(field: Field<'_>, config: &Config) -> Option<Option<Bound>> {
+pub(super) fn keeping_of(field: Field<'_>, config: &Config) -> Option<Option<Bound>> {
     let name = match field.role {
         role if role.is_data_on_mesh() && field.traits.shapes_cells() => return Some(None),
         role if role.is_data_on_mesh() => Some(field.name),
@@ -252,8 +297,7 @@ fn keeping_of(field: Field<'_>, config: &Config) -> Option<Option<Bound>> {
     if name.is_some() && bound.is_none() {
         return None;
     }
-    let is_real =
-        field.arrays.first().is_some_and(|array| matches!(array.scalar, Scalar::F32 | Scalar::F64));
+    let is_real = field.arrays.first().is_some_and(|array| array.scalar.is_real());
     Some(bound.filter(|_| is_real))
 }
 

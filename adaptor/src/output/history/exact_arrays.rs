@@ -104,29 +104,38 @@ impl ExactArrays {
 
     fn add(&mut self, array: &Array<'_>, digest: u128, queue: &mut Queue) -> Result<BlobRange> {
         let length = array.packed_size() as u64;
-        let mut new_blob = || {
-            self.blobs_so_far += 1;
-            self.blobs_so_far
-        };
         let content = if array.packed_size() > SMALL {
-            let blob = new_blob();
-            send_blob(array, blob, queue)?;
-            BlobRange { blob, start: 0, length }
+            self.blobs_so_far += 1;
+            send_blob(array, self.blobs_so_far, queue)?;
+            BlobRange { blob: self.blobs_so_far, start: 0, length }
         } else {
-            let bundle = self.bundle.get_or_insert_with(|| Bundle {
-                blob: new_blob(),
-                length: 0,
-                unsent: Vec::new(),
-            });
-            array.for_each_run(CellBox::whole(array.shape), |run| bundle.unsent.extend(run));
-            bundle.length += length;
-            if bundle.unsent.len() >= queue.part_bytes().min(MOST_BUNDLE_PIECE) {
-                bundle.send(queue)?;
-            }
-            BlobRange { blob: bundle.blob, start: bundle.length - length, length }
+            self.add_to_bundle(array, queue)?
         };
         self.known.insert(digest, content);
         Ok(content)
+    }
+
+    /// For bytes that only the open chunk names.
+    pub fn add_list(&mut self, bytes: &[u8], queue: &mut Queue) -> Result<BlobRange> {
+        let array = Array::packed(bytes, Scalar::U8, 1, [bytes.len(), 1, 1]);
+        let content = self.add_to_bundle(&array, queue)?;
+        self.used_blobs.insert(content.blob);
+        Ok(content)
+    }
+
+    fn add_to_bundle(&mut self, array: &Array<'_>, queue: &mut Queue) -> Result<BlobRange> {
+        let bundle = self.bundle.get_or_insert_with(|| {
+            self.blobs_so_far += 1;
+            Bundle { blob: self.blobs_so_far, length: 0, unsent: Vec::new() }
+        });
+        let length = array.packed_size() as u64;
+        bundle.unsent.make_room(array.packed_size())?;
+        array.for_each_run(CellBox::whole(array.shape), |run| bundle.unsent.extend(run));
+        bundle.length += length;
+        if bundle.unsent.len() >= queue.part_bytes().min(MOST_BUNDLE_PIECE) {
+            bundle.send(queue)?;
+        }
+        Ok(BlobRange { blob: bundle.blob, start: bundle.length - length, length })
     }
 }
 

@@ -17,6 +17,8 @@ pub(super) struct Footings {
     coarsest_spacing: Option<[f64; 3]>,
     /// The number and the edge of the tiles of each lattice.
     lattices: HashMap<Lattice, (u32, u8)>,
+    /// The number of each species of particles, by a digest of what tells it apart.
+    species: HashMap<u64, u32>,
 }
 
 /// A level, how many of its cells make one of the coarsest, and which 2^32 of those it is among.
@@ -54,6 +56,11 @@ impl Footings {
             })
         };
         Ok(try_collect(footings.into_iter().map(alone))?)
+    }
+
+    pub fn species_number(&mut self, digest: u64) -> u32 {
+        let next = self.species.len() as u32;
+        *self.species.entry(digest).or_insert(next)
     }
 
     fn lattice_of(&mut self, outline: &Outline, all: &[Outline]) -> (u32, u8) {

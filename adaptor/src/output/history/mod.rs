@@ -6,6 +6,9 @@
 //! `exact_arrays` and the `tracks` of its bounds. All of that goes through the `queue` to the
 //! `writer`. Whatever fails costs the open chunk, and the next step begins another. A `quota`
 //! loosens the bounds to fit a budget of bytes.
+//!
+//! Particles that have ids are sorted into `species`, and coded in the order that their `rosters`
+//! keep. A `shuffle_watch` tells of others that would gain from that.
 
 mod described;
 mod exact_arrays;
@@ -15,6 +18,9 @@ mod open_chunk;
 mod queue;
 mod quota;
 mod ranges;
+mod rosters;
+mod shuffle_watch;
+mod species;
 mod tracks;
 mod unnamed_fill;
 mod writer;
@@ -41,6 +47,8 @@ use open_chunk::{Coders, Incoming, OpenChunk};
 use queue::Queue;
 use quota::Quota;
 use ranges::Ranges;
+use rosters::Rosters;
+use shuffle_watch::ShuffleWatch;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -67,6 +75,8 @@ pub(super) struct History {
     quota: Option<Quota>,
     /// On rank 0, one for each listed field.
     watches: Vec<(String, FieldWatch)>,
+    rosters: Rosters,
+    shuffle_watch: ShuffleWatch,
     coders: Coders,
     chunk: Option<OpenChunk>,
 }
@@ -115,6 +125,8 @@ impl History {
             ranges,
             quota: given.budget_mb.map(|_| Quota::new(setting, given.sync_steps, loosening)),
             watches,
+            rosters: Rosters::new(faults),
+            shuffle_watch: ShuffleWatch::default(),
             coders: Coders {
                 threads: Threads::new(config.threads),
                 queue: Queue::start(setting)?,
@@ -156,10 +168,15 @@ impl History {
         if self.coders.queue.take_failure() {
             self.abandon();
         }
-        if self.chunk.as_ref().is_some_and(|chunk| !chunk.can_take(taken)) {
+        let lacks_memory = bytes_for(described) + self.rosters.vacant_bytes() > self.budget.limit();
+        if self.chunk.as_ref().is_some_and(|chunk| !chunk.can_take(taken) || lacks_memory) {
             self.end_chunk();
         }
-        self.lease.set(bytes_for(described));
+        if self.chunk.is_none() {
+            self.rosters.begin_chunk();
+        }
+        self.shuffle_watch.look(described, step, &self.config, &self.faults);
+        self.lease.set(bytes_for(described) + self.rosters.vacant_bytes());
         self.budget.note_peak();
         let parts = queue::PARTS + described.streams.len() + 1;
         self.coders
@@ -177,12 +194,13 @@ impl History {
         let ranges = &self.ranges;
         chunk.add(
             &Incoming { step, taken, described, ranges, loosening, vanished, mesh_bounds },
+            &mut self.rosters,
             &mut self.coders,
         )?;
         if let Some(quota) = &mut self.quota {
-            quota.note_step(step, &mut chunk, &mut self.coders)?;
+            quota.note_step(step, &mut chunk, &self.rosters, &mut self.coders)?;
         }
-        if self.is_sync_due || chunk.is_full(self.sync_steps) {
+        if self.is_sync_due || chunk.is_full(self.sync_steps) || self.rosters.are_too_vacant() {
             return self.end(chunk);
         }
         self.chunk = Some(chunk);
@@ -212,6 +230,7 @@ impl History {
         self.chunk = None;
         self.coders.encoders.clear();
         self.coders.exact_arrays.forget_all();
+        self.rosters.forget_all();
         self.lease.set(0);
         if let Some(quota) = &mut self.quota {
             quota.meter.note_loss(self.coders.made());
@@ -267,7 +286,7 @@ impl Output for History {
         // time-out.
         let _ = self.coders.queue.make_ready();
         if let Ok(described) = &self.described {
-            load.reserved_bytes += bytes_for(described);
+            load.reserved_bytes += bytes_for(described) + self.rosters.vacant_bytes();
         }
         if let Some(quota) = &mut self.quota {
             quota
@@ -304,6 +323,13 @@ impl Output for History {
 
     fn finish(&mut self, _: &[Chosen], watch: &mut Stopwatch) {
         self.end_chunk();
+        for (name, _) in self.watches.iter().filter(|(_, watch)| !watch.has_been_there()) {
+            if self.config.history_ids().is_some() && !self.config.awaits_field(name) {
+                self.faults.report_now(&format!("history-field:{name}"), || {
+                    format!("\"history\".\"fields\" names {name:?}, but no step has had that field")
+                });
+            }
+        }
         watch.lap(Phase::History);
     }
 

@@ -4,11 +4,12 @@ use super::described::Described;
 use super::exact_arrays::ExactArrays;
 use super::queue::{Ending, Job, Queue};
 use super::ranges::Ranges;
+use super::rosters::{Component, Rosters};
 use super::tracks::OpenTracks;
 use crate::decide::Taken;
 use crate::output::Borrowed;
 use keystep_core::codec::{Bytes, Clock, CoderError, Encoder, Input, Knots, Threads};
-use keystep_core::mesh::{Bounds, Mesh};
+use keystep_core::mesh::{Bounds, Mesh, try_collect};
 use keystep_core::save::Stamp;
 use keystep_store::Result;
 use keystep_store::config::Config;
@@ -123,7 +124,12 @@ impl OpenChunk {
     }
 
     /// After an error the chunk is of no more use.
-    pub fn add(&mut self, incoming: &Incoming<'_>, coders: &mut Coders) -> Result<()> {
+    pub fn add(
+        &mut self,
+        incoming: &Incoming<'_>,
+        rosters: &mut Rosters,
+        coders: &mut Coders,
+    ) -> Result<()> {
         let Incoming { step, taken, described, ranges, loosening, vanished, mesh_bounds } =
             *incoming;
         let is_new_mesh =
@@ -133,6 +139,8 @@ impl OpenChunk {
         }
         let Coders { exact_arrays, queue, .. } = coders;
         exact_arrays.store(described, is_new_mesh, step, &mut self.events, queue)?;
+        let has_new_tiles =
+            rosters.update(described, step, &mut self.events, (exact_arrays, queue))?;
         let (length, is_retry) = self.add_step(taken);
         self.note_vanished(vanished, is_retry);
         let nth = self.clock.steps() - 1;
@@ -148,12 +156,19 @@ impl OpenChunk {
         for number in 0..self.streams.len() {
             let key = &self.streams[number].0;
             let own = described.streams.iter().find(|own| own.key == *key);
+            let particles = own.map(|own| rosters.components(described, own, step)).transpose()?;
+            let particles = particles.iter().flatten();
             if let Some(own) = own.filter(|_| !is_retry) {
-                self.chunk.streams[number].raw_bytes += own.raw_bytes() as u64;
+                let of_particles: usize = particles.clone().map(Component::raw_bytes).sum();
+                self.chunk.streams[number].raw_bytes += (own.raw_bytes() + of_particles) as u64;
             }
+            let regions = own.iter().flat_map(|own| own.regions.iter().copied());
+            let regions = regions.chain(particles.clone().flat_map(Component::regions));
             let input = Input {
-                regions: is_new_mesh
-                    .then(|| own.map(|own| own.regions.clone()).unwrap_or_default()),
+                regions: (is_new_mesh || has_new_tiles)
+                    .then(|| try_collect(regions))
+                    .transpose()?,
+                picked: &try_collect(particles.flat_map(Component::picked))?,
                 arrays: &own.map(|own| own.arrays(step)).unwrap_or_default(),
                 bound: own.map_or(0.0, |own| own.bound_by(ranges, loosening)),
                 clock: &self.clock,
@@ -178,12 +193,19 @@ impl OpenChunk {
     }
 
     /// Roughly what the newest step's coded fields would take if they were stored whole.
-    pub fn try_whole(&self, step: Borrowed<'_>, coders: &mut Coders) -> Result<Bytes> {
+    pub fn try_whole(
+        &self,
+        step: Borrowed<'_>,
+        rosters: &Rosters,
+        coders: &mut Coders,
+    ) -> Result<Bytes> {
         let mut bytes = Bytes::default();
-        for own in self.described.iter().flat_map(|described| &described.streams) {
-            let encoder = &coders.encoders[&own.key];
-            bytes =
-                bytes + encoder.try_whole(&own.arrays(step), &self.clock, &mut coders.threads)?;
+        let Some(described) = &self.described else { return Ok(bytes) };
+        for own in &described.streams {
+            let particles = rosters.components(described, own, step)?;
+            let picked = try_collect(particles.iter().flat_map(Component::picked))?;
+            let (encoder, threads) = (&coders.encoders[&own.key], &mut coders.threads);
+            bytes = bytes + encoder.try_whole(&own.arrays(step), &picked, &self.clock, threads)?;
         }
         Ok(bytes)
     }

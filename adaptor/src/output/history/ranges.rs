@@ -95,7 +95,7 @@ impl Ranges {
             let field = self.fields.entry(stream.key.clone()).or_insert_with(new);
             let mut measure = |inside| {
                 let mut found = ValueRange::default();
-                for at in &stream.fields {
+                for at in stream.bounded_fields() {
                     let Some(own) = at.own else { continue };
                     let piece = step.mesh.piece(step.layout.own[own].index);
                     let sieve = Sieve { fill, inside };

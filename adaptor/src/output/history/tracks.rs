@@ -15,7 +15,8 @@ impl OpenTracks {
     pub fn add(&mut self, nth: u32, described: &Described, ranges: &Ranges) {
         let nth = nth as usize;
         self.0.values_mut().for_each(|steps| steps.truncate(nth));
-        let own = described.streams.iter().map(|stream| (&stream.key, RangeBound::at_most(0.0)));
+        let bounded = described.streams.iter().filter(|one| one.bounded_fields().next().is_some());
+        let own = bounded.map(|stream| (&stream.key, RangeBound::at_most(0.0)));
         for (key, bound) in own.chain(ranges.bounds_to_store()) {
             let steps = self.0.entry(key.clone()).or_default();
             steps.resize(nth, RangeBound::default());

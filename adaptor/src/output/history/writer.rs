@@ -187,6 +187,10 @@ impl FileWriter {
             chunk.streams[stream].bytes += entry_size(part.length as usize);
             streams[stream].parts.push(part);
         }
+        // The exact arrays of particles have streams too, which count with the other exact bytes.
+        let mut have_bounds =
+            streams.iter().map(|stream| chunk.tracks.iter().any(|track| track.key == stream.key()));
+        chunk.streams.retain(|_| have_bounds.next() == Some(true));
         let blobs = blobs.into_iter().map(|number| self.blob_for_chunk_at(written.offset, number));
         let blobs = blobs.collect::<Result<Vec<_>>>()?;
         self.blobs = blobs.iter().map(|blob| (blob.number, blob.pieces.clone())).collect();

@@ -30,8 +30,13 @@ fn knots_of(region: Region, random: &mut StdRng) -> (Knots, Clock) {
                 1,
                 region.values.size(),
             )];
-            let input =
-                Input { regions: (step == 0).then(|| vec![region]), arrays, bound: 0.01, clock };
+            let input = Input {
+                regions: (step == 0).then(|| vec![region]),
+                arrays,
+                picked: &[],
+                bound: 0.01,
+                clock,
+            };
             encoder.step(input, threads, &mut |_| unreachable!("one part has room")).unwrap();
         }
         encoder.finish(clock, threads, &mut |all| *knots = all).unwrap();

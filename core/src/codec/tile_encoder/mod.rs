@@ -77,6 +77,10 @@ pub(super) struct TileEncoder {
     pub knots: Knots,
     /// The step's values, which the caller fills in.
     pub values: Vec<f64>,
+    /// A bit for each cell that has no value, and a NaN in its place. Such a cell lets any line
+    /// pass, and turns exact if the tile has to jump.
+    pub vacant: u64,
+    pub is_picked: bool,
     pub limits: LimitMeter,
     scaled: Vec<f64>,
     starts: Vec<f64>,
@@ -101,6 +105,9 @@ impl TileEncoder {
         }
         let tick = at.clock.newest_tick();
         open.tile.forget_try_at(tick);
+        if self.vacant != 0 {
+            self.leave_vacant_cells_exact(&mut open.tile);
+        }
         while let Some(knot_tick) = open.tile.tick.filter(|&knot_tick| knot_tick < tick) {
             let is_first = knot_tick + 1 == tick;
             if self.extend(open, tolerance, at.clock.between(knot_tick, tick), is_first) {
@@ -112,6 +119,17 @@ impl TileEncoder {
             self.close(open, tick - 1, tolerance.unit, at)?;
         }
         self.jump(open, tick, tolerance, at)
+    }
+
+    /// Gives those that are exact the value that they have.
+    #[inline(always)]
+    fn leave_vacant_cells_exact(&mut self, tile: &mut Tile) {
+        let (cells, kinds) = tile.cells_and_kinds();
+        for (cell, &kind) in kinds.unwrap_or_default().iter().enumerate() {
+            if kind == Kind::Exact && self.vacant >> cell & 1 == 1 {
+                self.values[cell] = cells.anchors[cell];
+            }
+        }
     }
 
     /// Narrows the tile's slopes to pass by the values. Changes nothing if they cannot.
@@ -155,7 +173,10 @@ impl TileEncoder {
             slopes.open();
         }
         let mut before = Slopes::in_halves_of(&mut self.slopes_before);
-        let passes = gate.narrow(values, anchors, &mut slopes, &mut before);
+        let passes = match self.vacant {
+            0 => gate.narrow(values, anchors, &mut slopes, &mut before, |_| false),
+            bits => gate.narrow(values, anchors, &mut slopes, &mut before, |n| bits >> n & 1 == 1),
+        };
         if passes {
             open.unit = unit;
         } else {
@@ -265,7 +286,7 @@ impl TileEncoder {
         knot.fineness = fineness_for(knot.unit_code, width);
         self.intervals.quantise(knot.quantum());
         let (past, changes) = open.tile.past(duration, knot.quantum());
-        if search::is_due(shape, open.predictions) {
+        if search::is_due(shape, self.is_picked, open.predictions) {
             open.mode = self.search.best_mode(shape, &past, &self.intervals);
         }
         open.predictions = open.predictions.wrapping_add(1);

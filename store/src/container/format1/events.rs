@@ -200,5 +200,7 @@ fn piece_plan(stored: wire::Piece) -> PiecePlan {
         is_masked,
         footing: Footing { grid, start, edge },
         fields,
+        has_particles: piece.may_be_particles(),
+        followed: None,
     }
 }

@@ -1,7 +1,7 @@
 //! What changes from step to step, besides the knots. A [`Timeline`] is made of it.
 
-use super::append;
 use super::mesh::{Field, Piece};
+use super::{Turnover, append};
 use crate::Result;
 use crate::container::damaged;
 use crate::container::exact::{BlobRange, Content};
@@ -14,7 +14,6 @@ use std::collections::HashMap;
 use twox_hash::XxHash3_128;
 
 #[derive(Serialize, Deserialize)]
-#[expect(clippy::large_enum_variant, reason = "there is only ever one at a time")]
 enum Event<'a> {
     /// These two are numbered as they come, through the chunk.
     FieldList(Vec<Field>),
@@ -44,6 +43,7 @@ enum Event<'a> {
         length: f32,
         is_retry: bool,
     },
+    Turnover(Turnover),
 }
 
 /// Writes those of one chunk.
@@ -114,6 +114,10 @@ impl Events {
         }
     }
 
+    pub fn add_turnover(&mut self, turnover: Turnover) {
+        append(&Event::Turnover(turnover), &mut self.bytes);
+    }
+
     pub fn add_step(&mut self, length: f32, is_retry: bool) {
         append(&Event::Step { length, is_retry }, &mut self.bytes);
     }
@@ -152,6 +156,7 @@ pub fn read_events(payload: &[u8], timeline: &mut Timeline) -> Result<()> {
                 timeline.set_limits(stream, component, ValueRange { low, high })?;
             }
             Event::Step { length, is_retry } => timeline.add_step(length, is_retry)?,
+            Event::Turnover(turnover) => timeline.add_turnover(turnover)?,
         }
     }
     Ok(())

@@ -1,7 +1,7 @@
 //! The fields and the pieces of a mesh, as events have them.
 
 use super::{CENTRES, CORNERS, Centring, Corners, bounds_between, corners_of};
-use crate::container::plan::{FieldPlan, Footing, PiecePlan, bounds_of};
+use crate::container::plan::{FieldPlan, Followed, Footing, PiecePlan, bounds_of};
 use keystep_core::mesh::{self, Bounds, CellBox, Level, Role, Scalar, Staggering};
 use serde::{Deserialize, Serialize};
 
@@ -154,12 +154,24 @@ enum Geometry {
     Polydata {
         points: usize,
     },
+    /// One of those two whose cells, if it has any, are vertices.
+    Particles {
+        points: usize,
+        is_polydata: bool,
+        /// The members of [`Followed`].
+        followed: Option<[u32; 3]>,
+    },
 }
 
 impl<'a> Piece<'a> {
     /// `fields` is the number of its list among the chunk's.
     pub fn new(plan: &'a PiecePlan, fields: u32) -> Self {
         let geometry = match plan.piece.geometry {
+            _ if plan.has_particles => Geometry::Particles {
+                points: plan.piece.point_shape()[0],
+                is_polydata: plan.piece.kind() == mesh::Kind::Polydata,
+                followed: plan.followed.map(|one| [one.species, one.piece, one.ids]),
+            },
             mesh::Geometry::Uniform { origin, spacing, level } => {
                 Geometry::Uniform { origin, spacing, level: level.code() }
             }
@@ -193,15 +205,35 @@ impl<'a> Piece<'a> {
             }
             Geometry::Rectilinear => mesh::Geometry::Rectilinear,
             Geometry::Structured => mesh::Geometry::Structured,
-            Geometry::Unstructured { points } => mesh::Geometry::Unstructured { points },
-            Geometry::Polydata { points } => mesh::Geometry::Polydata { points },
+            Geometry::Unstructured { points }
+            | Geometry::Particles { points, is_polydata: false, .. } => {
+                mesh::Geometry::Unstructured { points }
+            }
+            Geometry::Polydata { points } | Geometry::Particles { points, .. } => {
+                mesh::Geometry::Polydata { points }
+            }
         };
         let piece = mesh::Piece { geometry, cells, ghost_layers: 0 };
+        let (has_particles, followed) = match self.geometry {
+            Geometry::Particles { followed, .. } => (true, followed),
+            _ => (piece.is_particles(), None),
+        };
+        let followed = followed.map(|[species, piece, ids]| Followed { species, piece, ids });
         let interior = CellBox { low, high };
         let bounds = bounds_of(&piece, interior)
             .or(self.bounds.map(bounds_between))
             .unwrap_or(Bounds::NOTHING);
         let footing = Footing { grid, start, edge };
-        PiecePlan { path: self.path.into(), piece, interior, bounds, is_masked, footing, fields }
+        PiecePlan {
+            path: self.path.into(),
+            piece,
+            interior,
+            bounds,
+            is_masked,
+            footing,
+            fields,
+            has_particles,
+            followed,
+        }
     }
 }

@@ -2,18 +2,20 @@
 //! and variants is part of the format, and none of them may change once it is released.
 //!
 //! A chunk is its `contents`, with the knots, `events` and blobs that those list, and last its
-//! `summary`. Its events describe the `mesh`.
+//! `summary`. Its events describe the `mesh`, and the `turnover` of its particles.
 
 mod contents;
 mod events;
 mod mesh;
 mod summary;
+mod turnover;
 
 pub use contents::{Blob, BlobPiece, Contents, PackedPiece, Part, Stream};
 pub use events::Events;
 pub(super) use events::read_events;
 pub(super) use summary::read_summary;
 pub use summary::write_summary;
+pub use turnover::Turnover;
 
 use super::plan::FieldKey;
 use keystep_core::mesh::Bounds;

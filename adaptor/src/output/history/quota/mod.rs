@@ -11,6 +11,7 @@ mod steward;
 
 use super::open_chunk::{Coders, OpenChunk};
 use super::queue::Queue;
+use super::rosters::Rosters;
 use crate::output::{Borrowed, MessageLengths, Round, Setting};
 use bytemuck::{Pod, Zeroable};
 use keystep_store::Result;
@@ -104,11 +105,12 @@ impl Quota {
         &mut self,
         step: Borrowed<'_>,
         chunk: &mut OpenChunk,
+        rosters: &Rosters,
         coders: &mut Coders,
     ) -> Result<()> {
         self.meter.note_step(chunk.progress(coders));
         if self.orders.has(Orders::TRY) {
-            self.meter.note_trial(chunk.try_whole(step, coders)?, self.orders.factor);
+            self.meter.note_trial(chunk.try_whole(step, rosters, coders)?, self.orders.factor);
         }
         self.meter.awaits_count |= self.orders.has(Orders::COUNT);
         if self.meter.awaits_count { chunk.send_waiting(coders) } else { Ok(()) }
