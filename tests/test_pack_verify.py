@@ -5,7 +5,7 @@ import os
 import keystep
 import numpy as np
 import pytest
-from meshes import attach, image, leaves, multiblock, unstructured
+from meshes import attach, image, leaves, multiblock, polydata, unstructured
 from packing import X, lost, pack, wave
 from packing_vtk import cells, sheet, write
 from support import show
@@ -132,6 +132,29 @@ def test_a_parallel_file_gives_each_cell_from_its_owner_with_all_arrays(tmp_path
     assert p == pytest.approx([0, 1, 2, 3], abs=0.003)
     assert all(cells(piece, "unlisted").all() for piece in leaves(whole))
     assert vtk_to_numpy(whole.GetFieldData().GetArray("n")).tolist() == [7]
+
+
+@pytest.mark.parametrize("has_cells", [True, False])
+def test_shuffled_particles_are_compared_by_their_ids(tmp_path, out, has_cells):
+    def save(step, swapped=False):
+        ids = step + np.random.default_rng(step).permutation(30)
+        cells = {"Verts": [(n,) for n in range(30)]} if has_cells else {}
+        cloud = polydata([(n, step / 7, 0) for n in ids], **cells)
+        p = np.sin(ids + step / 10)
+        attach(cloud, {}, {"id": ids, "p": p[::-1].copy() if swapped else p})
+        write(xml.vtkXMLPolyDataWriter(), tmp_path / f"a{step}.vtp", cloud)
+        return f"a{step}.vtp"
+
+    files = [save(step) for step in range(4)]
+    config = {"history": {"ids": "id", "points": {"absolute": 0.01}}}
+    assert pack(*files, "-o", out, "--verify", config=config, cwd=tmp_path)["verified"]
+    assert keystep.open(out).particles(cycle=2).fields["id"].tolist() == list(range(2, 32))
+    assert pack(out, "-o", "again", "--verify", cwd=tmp_path)["verified"]
+    assert keystep.open(tmp_path / "again").bound("points", 2)["absolute"] == 0.01
+
+    save(1, swapped=True)
+    done = pack(*files, "-o", out, "--verify", config=config, fails=True, cwd=tmp_path)
+    assert [field["name"] for field in done["fields"] if field["values_beyond_bound"]] == ["p"]
 
 
 def test_a_damaged_key_step_beside_a_history_fails(tmp_path, out):
