@@ -58,6 +58,14 @@ def in_own_paraview(script, *launch, reader=READER, **options):
     return run(*launch or ["pvpython"], "script.py", env={"PYTHONPATH": str(folder)}, **options)
 
 
+def test_it_plays_the_key_steps_and_those_that_every_keeps(simple, out):
+    solve(out, sections=keeping(every=7), end=30)
+    cycles = sorted({0, 7, 14, 21, 28, 29} | {step["cycle"] for step in show(out)["saved"]})
+    reader = simple.OpenDataFile(str(out / "run.keystep"))
+    assert times_of(reader) == [cycle / 4 for cycle in cycles]
+    assert all(error_of(at(reader, cycle / 4), cycle) <= BOUND for cycle in cycles)
+
+
 def test_every_step_has_all_levels_and_the_switch_gives_exact_key_steps(simple, out):
     solve(out, ranks=2, sections=keeping(), end=30)
     reasons = {step["cycle"]: step["reason"] for step in show(out)["saved"]}

@@ -18,7 +18,7 @@ pub struct Args {
     /// The folder to write
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
-    /// Only every Nth step, from the first that is chosen
+    /// Only every Nth of the history's steps, from the first that is chosen
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..))]
     every: u64,
     /// Only the steps with these cycles; either end may be left out
@@ -42,14 +42,14 @@ pub fn run(args: &Args, json: bool, out: &mut impl Write) -> Result<()> {
             args.dir.display()
         )
     })?;
-    let all = (0..).zip(&history.steps);
+    let all = (0..).zip(&history.steps).filter(|&(number, _)| !history.leaves_out(number));
     let chosen = all.filter(|(_, step)| {
         args.cycles.as_ref().is_none_or(|cycles| cycles.contains(&step.stamp.cycle))
     });
     let steps: Vec<u64> = chosen.map(|(number, _)| number).step_by(args.every as usize).collect();
     anyhow::ensure!(
         !steps.is_empty(),
-        "the run in {} has no step{}",
+        "the history in {} has no step{}",
         args.dir.display(),
         if args.cycles.is_some() { " with those cycles" } else { "" }
     );

@@ -19,8 +19,8 @@ pub fn account_of(dir: &Path) -> Result<Option<Account>> {
 }
 
 pub fn steps_seen(account: &Account) -> u64 {
-    let missing = account.missing.iter().map(|gap| gap.last_step - gap.first_step + 1);
-    account.steps_kept + missing.sum::<u64>()
+    let missing: u64 = account.missing.iter().map(|gap| gap.steps).sum();
+    account.steps_kept + account.steps_left_out + missing
 }
 
 /// An account as people read it.
@@ -61,6 +61,9 @@ impl<'a> Words<'a> {
             steps_seen(account),
             bytes(account.bytes)
         );
+        if account.steps_left_out > 0 {
+            summary += &format!(" Its \"every\" leaves out {}.", account.steps_left_out);
+        }
         if let Some(most) = account.loosening.iter().map(|one| one.greatest).reduce(f64::max) {
             summary +=
                 &format!(" Its budget has loosened the bounds up to {} times.", number(most));
@@ -124,8 +127,8 @@ fn error_words(InForce { least, greatest, relative, .. }: InForce, units: Option
     }
 }
 
-fn gap_line(Gap { first_cycle, last_cycle, first_step, last_step, why }: &Gap) -> String {
-    match last_step - first_step + 1 {
+fn gap_line(Gap { first_cycle, last_cycle, steps, why, .. }: &Gap) -> String {
+    match steps {
         1 => format!("Missing: cycle {first_cycle}, as {why}."),
         steps => {
             format!("Missing: cycles {first_cycle} to {last_cycle} ({steps} steps), each as {why}.")

@@ -150,7 +150,9 @@ impl Playback {
         };
         for (number, step) in (0..).zip(self.steps()) {
             let saved = self.saved.get(&number);
-            let history = self.history.as_ref().filter(|_| self.due_in_history.contains(&number));
+            let history = self.history.as_ref().filter(|history| {
+                self.due_in_history.contains(&number) && !history.leaves_out(number)
+            });
             if saved.is_none() && history.is_none() {
                 continue;
             }

@@ -25,6 +25,14 @@ def cube(tmp_path_factory):
     return out
 
 
+def test_it_has_just_the_steps_that_every_keeps(out):
+    keep(out, map(in_halves, FRAMES), history=HISTORY | {"every": 4, "sync_steps": 3})
+    data, kept = xarray.open_dataset(out, chunks={}), [*range(0, 30, 4), 29]
+    assert list(data.step) == kept and data.p.chunks[0] == (3, 3, 3)
+    assert (data.p_bound.sel(bound="absolute") == BOUND).all()
+    assert_close(data.p, FRAMES[kept])
+
+
 def test_it_has_coordinates_units_and_bounds(cube):
     data = xarray.open_dataset(cube, engine="keystep")
     assert list(data.data_vars) == ["p"] and data.p.dims == ("time", "z", "y", "x")

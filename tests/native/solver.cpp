@@ -132,7 +132,8 @@ void simulate(const std::string& config, keystep::Communicator ranks, int rank, 
     failing_collective = mpi_fails ? option("collective") : -1;
     const auto start = std::chrono::steady_clock::now();
     // A step that is said to be the last is on disk when its call returns.
-    const bool last = (option("say_last") == 1 && step == end - 1) || step == option("settle_at");
+    bool last = (option("say_last") == 1 && step == end - 1) || step == option("settle_at");
+    if (rank > 0 && option("only_rank_0_says_last") == 1) last = false;
     for (const auto cycle : adaptor.step(mesh, step, static_cast<double>(step) / 4, last)) {
       saved.push_back(cycle);
     }

@@ -155,7 +155,7 @@ fn hold() {
         let layout = Layout::new(&mesh, local, outlines, 0).unwrap();
         let (mut snapshot, mut copy) = (Snapshot::default(), patches.values.clone());
         let times =
-            side_by_side([&mut || snapshot.fill(&mesh, &layout, &config).unwrap(), &mut || {
+            side_by_side([&mut || snapshot.hold(&mesh, &layout, &config).unwrap(), &mut || {
                 black_box(&mut copy).copy_from_slice(&patches.values);
             }]);
         row(

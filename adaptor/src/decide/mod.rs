@@ -48,6 +48,7 @@ pub(crate) struct Taken {
     /// No step before this one will be chosen any more.
     pub held_from: u64,
     pub is_holding: bool,
+    pub is_last: bool,
     /// The solver may be about to end, or to die of its NaN, so the saves are waited for.
     pub is_urgent: bool,
 }
@@ -112,6 +113,7 @@ impl Leader {
             attempt: step.attempt,
             held_from: self.chooser.held_from().unwrap_or(step.number + 1),
             is_holding: self.is_holding,
+            is_last: offered.is_last,
             is_urgent: offered.is_last || self.chooser.has_met_non_finite(),
         };
         Some((taken, chosen))

@@ -55,7 +55,8 @@ impl Threads {
         let pool_size = if config.threads > 1 { config.threads as u64 } else { 0 };
         // The responses have a pool of threads, and so has the history.
         let pools = u64::from(config.has_key_steps()) + u64::from(config.history.is_some());
-        Self(workers + pools * pool_size)
+        let coder = config.history.as_ref().is_some_and(|history| history.background);
+        Self(workers + u64::from(coder) + pools * pool_size)
     }
 
     fn stacks(&self) -> u64 {

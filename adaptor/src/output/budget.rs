@@ -83,6 +83,11 @@ impl Lease {
         self.bytes
     }
 
+    /// Moves its bytes to a new lease.
+    pub fn take(&mut self) -> Self {
+        Self { budget: Arc::clone(&self.budget), bytes: std::mem::take(&mut self.bytes) }
+    }
+
     pub fn set(&mut self, bytes: usize) {
         self.budget.leased.fetch_add(bytes, SeqCst);
         self.budget.leased.fetch_sub(self.bytes, SeqCst);

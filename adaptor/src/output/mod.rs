@@ -1,27 +1,34 @@
 //! What a run writes. Each kind of output takes every step, knows no other, and is one line in
 //! `open_all`. `outputs` calls them all, and `budget` is the memory that they share. Each writes
-//! in the background through a `disk_queue`.
+//! in the background through a `disk_queue`. They also share their `copies` of a step: each is a
+//! `snapshot`, which the `copier` fills.
 
 mod budget;
+mod copier;
+mod copies;
 mod disk_queue;
 mod history;
 mod key_steps;
 mod outputs;
+mod snapshot;
 
 pub(crate) use budget::Budget;
-pub use key_steps::Snapshot;
+pub(crate) use copies::Copies;
 pub(crate) use outputs::Outputs;
+pub use snapshot::Snapshot;
 
 use crate::decide::Taken;
 use crate::directory::LaunchSite;
 use crate::faults::Inbox;
 use crate::recording::Keeper;
 use crate::timing::Stopwatch;
-use keystep_core::mesh::{Layout, Mesh};
+use keystep_core::mesh::{Field, Layout, Mesh, PieceView};
+use keystep_core::save::Stamp;
 use keystep_store::Result;
 use keystep_store::config::{AxisName, Config};
 use keystep_store::record::Saved;
 use keystep_store::usage;
+use snapshot::Wanted;
 use std::sync::Arc;
 
 /// An output has the first claim on the budget over those after it.
@@ -42,6 +49,28 @@ pub(crate) fn check_memory(step: Borrowed<'_>, config: &Config, budget: &Budget)
     }
 }
 
+/// For a copy that serves all outputs.
+fn wanted_by_any(
+    field: Field<'_>,
+    piece: Option<(PieceView<'_>, usize)>,
+    config: &Config,
+) -> Wanted {
+    let by_history = history::wanted(field, piece, config);
+    match by_history == Wanted::Nothing && config.has_key_steps() {
+        true => key_steps::wanted(field, piece, config),
+        false => by_history,
+    }
+}
+
+/// So many copies key steps may need at a time, however fast the disk is.
+fn most_held_steps(config: &Config, taken: &Taken) -> usize {
+    match config.has_key_steps() {
+        true if taken.is_holding => config.settings([]).lag() as usize + 1,
+        true => 1,
+        false => 0,
+    }
+}
+
 /// What an output is opened with.
 pub(crate) struct Setting {
     pub config: Arc<Config>,
@@ -52,6 +81,7 @@ pub(crate) struct Setting {
     /// The names of all ranks' fields at the first step, in the same order on each rank.
     pub field_names: Vec<String>,
     pub budget: Arc<Budget>,
+    pub copies: Copies,
     pub faults: Inbox,
     /// On rank 0: the directory, and the earlier launches' saved steps that stay.
     pub on_rank_0: Option<(Arc<Keeper>, Vec<Saved>)>,
@@ -66,6 +96,13 @@ pub(crate) struct Borrowed<'a> {
     pub extra_bytes: usize,
     /// What it has copied of this one from a GPU.
     pub device_bytes: usize,
+}
+
+/// What this rank's caller has said of a step. Only what rank 0's has said counts.
+#[derive(Clone, Copy)]
+pub(crate) struct Offer {
+    pub stamp: Stamp,
+    pub is_last: bool,
 }
 
 /// What a step would ask of this rank.
@@ -135,9 +172,11 @@ pub(crate) struct OutputTotals {
 /// numbers, rank 0 gets them merged and `answer`s in some words, and each `hear`s those.
 pub(crate) trait Output {
     /// Adds what this output would need for a step to `load`, before rank 0 decides on the step.
-    fn weigh(&mut self, step: Borrowed<'_>, load: &mut Load, watch: &mut Stopwatch);
+    fn weigh(&mut self, step: Borrowed<'_>, offer: Offer, load: &mut Load, watch: &mut Stopwatch);
     fn step(&mut self, step: Borrowed<'_>, taken: &Taken, chosen: &[Chosen], watch: &mut Stopwatch);
-    /// No more steps will come.
+    /// No more steps will come, whatever the other ranks do. It may be called twice.
+    fn end_steps(&mut self, _watch: &mut Stopwatch) {}
+    /// All ranks end the run together, after that.
     fn finish(&mut self, chosen: &[Chosen], watch: &mut Stopwatch);
     /// Sends what it has gathered on its way to the disk, and does not wait.
     fn start_flushing(&mut self) {}

@@ -9,7 +9,7 @@ use super::{Outcome, Ranks, StepInput};
 use crate::decide::{Leader, Offered, Taken};
 use crate::faults::Inbox;
 use crate::notices;
-use crate::output::{Borrowed, Budget, Chosen, Load, Outputs, Round};
+use crate::output::{Borrowed, Budget, Chosen, Load, Offer, Outputs, Round};
 use crate::reduction::Reduction;
 use crate::space::{SpaceWatch, StepSize, Writing};
 use crate::timing::{Phase, Stopwatch};
@@ -114,10 +114,16 @@ impl Live {
     }
 
     pub fn announce_finalize(&mut self, ranks: &dyn Ranks) -> Ending {
+        self.end_steps();
         match self.announce(ranks, Tally { in_finalize: 1.0, ..Tally::default() }) {
             Decision::Deserted => Ending::Alone,
             _ => Ending::Together,
         }
+    }
+
+    fn end_steps(&mut self) {
+        self.watch.resume();
+        self.outputs.each(|output| output.end_steps(&mut self.watch));
     }
 
     /// A round of the same form as a step's, so that it meets whichever call another rank is in.
@@ -139,6 +145,7 @@ impl Live {
 
     /// Ends this rank's part with no collective.
     pub fn leave(mut self) -> (Farewell, Vec<Fault>) {
+        self.end_steps();
         self.flush_alone();
         if self.leader.is_some() && !self.has_had_last {
             self.inbox.report_now("not-finalized", || notices::not_finalized(&self.config));
@@ -169,7 +176,7 @@ impl Live {
 
     /// Saves the last steps and closes the record. All ranks must know by now that the run ends.
     pub fn finish(mut self, ranks: &dyn Ranks) -> (Outcome, Vec<Fault>) {
-        self.watch.resume();
+        self.end_steps();
         let verdict = self.round(ranks, Tally::default(), RoundKind::LastSteps);
         self.outputs.each(|output| output.finish(&verdict.chosen, &mut self.watch));
         self.settle(ranks, verdict.is_unsettled);
@@ -219,7 +226,8 @@ impl Live {
         self.watch.lap(Phase::Reduce);
         let mut load = Load::default();
         if let Some(step) = borrowed(input, self.reduction.layout()) {
-            self.outputs.each(|output| output.weigh(step, &mut load, &mut self.watch));
+            let offer = Offer { stamp: input.stamp, is_last: input.last };
+            self.outputs.each(|output| output.weigh(step, offer, &mut load, &mut self.watch));
         }
         Ok(Tally {
             step_bytes: load.bytes as f64,

@@ -82,11 +82,11 @@ struct VerdictHead {
     decision_without_step: u8,
     is_taken: u8,
     is_holding: u8,
+    is_last: u8,
     is_urgent: u8,
     shares_faults: u8,
     is_unsettled: u8,
     flushes: u8,
-    padding: u8,
 }
 
 const HEAD_WORDS: usize = size_of::<VerdictHead>() / size_of::<i64>();
@@ -150,6 +150,7 @@ impl Verdict {
             head.held_from = taken.held_from;
             head.attempt = taken.attempt.into();
             head.is_holding = taken.is_holding.into();
+            head.is_last = taken.is_last.into();
             head.is_urgent = taken.is_urgent.into();
         }
         let mut words = bytemuck::cast_slice(&[head]).to_vec();
@@ -172,6 +173,7 @@ impl Verdict {
                 attempt: head.attempt as u32,
                 held_from: head.held_from,
                 is_holding: head.is_holding != 0,
+                is_last: head.is_last != 0,
                 is_urgent: head.is_urgent != 0,
             })
         } else {

@@ -11,7 +11,7 @@ use crate::directory::{Directory, LaunchSite, is_claimed};
 use crate::faults::Inbox;
 use crate::host::memory;
 use crate::notices;
-use crate::output::{self, Borrowed, Budget, Setting};
+use crate::output::{self, Borrowed, Budget, Copies, Setting};
 use crate::reduction::{Placement, Reduction};
 use crate::restart::{LaunchPlan, Launched};
 use crate::space::SpaceWatch;
@@ -124,6 +124,7 @@ pub(super) fn start(ranks: &dyn Ranks, start: Start<'_>, first: FirstMesh<'_>) -
         first_step,
         field_names,
         budget: Arc::clone(&budget),
+        copies: Copies::new(&budget),
         faults: inbox.clone(),
         on_rank_0: None,
     };

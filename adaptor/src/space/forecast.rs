@@ -33,6 +33,8 @@ pub(super) struct Forecast {
     pub bytes_a_save: f64,
     /// The size of a step before compression.
     pub step_bytes: f64,
+    /// The history keeps one in so many steps.
+    pub history_stride: f64,
 }
 
 /// One of the things that a run writes.
@@ -87,7 +89,7 @@ impl Forecast {
         };
         let guessed = match self.history.is_trusted {
             true => 0.0,
-            false => (GUESSED_SHARE * self.step_bytes * steps)
+            false => (GUESSED_SHARE * self.step_bytes * steps / self.history_stride)
                 .min(most_free / 2.0)
                 .min(self.history_left),
         };

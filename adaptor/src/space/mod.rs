@@ -23,11 +23,11 @@ use std::sync::Arc;
 
 /// A solver's first steps are often its most violent, and a history's first chunk has the mesh.
 const START_UP_STEPS: u64 = 128;
-/// However long the history's first chunk is, no more than this counts as its start-up.
+/// However long the history's first chunk is, no more of its steps count as its start-up.
 const MOST_START_UP_STEPS: u64 = 1024;
 /// The record takes about as much at every step.
 const RECORD_START_UP_STEPS: u64 = 32;
-/// The ranks write the history's first step in the background, during this many steps.
+/// The ranks write the history's first step in the background, during this many of its steps.
 const STEPS_TO_WRITE_THE_FIRST: u64 = 4;
 /// A piece's file has a header, and ends in a block of the disk that it does not fill.
 const BYTES_A_PIECE: u64 = 4096;
@@ -85,13 +85,14 @@ impl SpaceWatch {
             return Ok(None);
         };
         let first_chunk = config.history.as_ref().map_or(0, |given| given.sync_steps.into());
+        let start_up_steps = u64::clamp(first_chunk, START_UP_STEPS, MOST_START_UP_STEPS);
         Ok(Some(Self {
             config: Arc::clone(config),
             keeper: Arc::clone(keeper),
             faults: faults.clone(),
             gauge: Gauge::start(site.root(), faults)?,
             horizon: Horizon::new(config.run),
-            history: Growth::new(u64::clamp(first_chunk, START_UP_STEPS, MOST_START_UP_STEPS)),
+            history: Growth::new(start_up_steps * config.history_stride()),
             history_budget: setting.history_budget().unwrap_or(f64::INFINITY),
             record: Growth::new(RECORD_START_UP_STEPS),
             saves: Growth::new(START_UP_STEPS),
@@ -126,7 +127,7 @@ impl SpaceWatch {
     fn judge(&mut self, ahead: Ahead, writing: &Writing<'_>) -> bool {
         let record_bytes = self.keeper.recorder.written_bytes();
         self.record.note(self.step, record_bytes);
-        if self.step >= STEPS_TO_WRITE_THE_FIRST {
+        if self.step >= STEPS_TO_WRITE_THE_FIRST * self.config.history_stride() {
             self.history.note(self.step, writing.history_bytes);
         }
         self.saves.note(self.step, self.saves.total() + writing.chosen.len() as u64);
@@ -174,6 +175,7 @@ impl SpaceWatch {
             saves_left: most_saves(&self.config).saturating_sub(saves_so_far) as f64,
             bytes_a_save,
             step_bytes: self.step_size.bytes as f64,
+            history_stride: self.config.history_stride() as f64,
         })
     }
 

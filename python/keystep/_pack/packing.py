@@ -114,4 +114,5 @@ def _settings(config: Config) -> Config:
     free = dict.fromkeys(("run", "threads"))
     output = config.get("output", {}) | {"directory": None}
     save = config.get("save", {}) | {"memory_mb": None}
-    return config | free | {"output": output, "save": save}
+    history = (config.get("history") or {}) | {"background": None}
+    return config | free | {"output": output, "save": save, "history": history}

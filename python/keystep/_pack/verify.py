@@ -39,7 +39,11 @@ def verify(steps: list[Step], directory: Path, shown: Config) -> "Verification":
     has_both = shown["history"] and shown["saved"]
     key_steps = open_run(directory, key_steps_only=True) if has_both else None
     rows = {number: row for row, number in enumerate(run.steps)}
+    every, missing = (shown["config"].get("history") or {}).get("every", 1), set(run.missing)
     for number, step in enumerate(progress("Verifying", steps)):
+        if number % every and number not in rows and number not in missing:
+            verification.losses.add(step, "every", "the steps that `history.every` leaves out")
+            continue
         if number not in rows or not is_stored_as(step, run, rows[number]):
             verification.losses.add(step, None, "the whole step")
             continue

@@ -5,7 +5,8 @@ use super::{Config, MOST_FIELDS, RunEnd};
 use crate::Result;
 use serde::{Serialize, Serializer};
 
-const MOST_SYNC_STEPS: usize = 10_000_000;
+/// For `sync_steps` and for `every`.
+const MOST_STEPS: usize = 10_000_000;
 
 /// The key of `fields` that stands for every field that is not named.
 const OTHER_FIELDS: &str = "*";
@@ -49,6 +50,10 @@ pub struct HistoryConfig {
     pub points: Option<Bound>,
     /// The array that names particles. Left out, their global ids do.
     pub ids: Option<String>,
+    /// It keeps the steps whose numbers are multiples of this, and the last.
+    pub every: u32,
+    pub background: bool,
+    /// Counts the steps that it keeps.
     pub sync_steps: u32,
     pub sync_seconds: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -61,6 +66,8 @@ impl HistoryConfig {
         fields: None,
         points: None,
         ids: None,
+        every: 1,
+        background: false,
         sync_steps: 128,
         sync_seconds: 900.0,
         budget_mb: None,
@@ -79,20 +86,33 @@ impl HistoryConfig {
             let is_on: bool = node.value("true, false or an object", |_| true)?;
             return Ok(is_on.then_some(Self::USUAL));
         }
-        let given =
-            node.object(&["fields", "points", "ids", "sync_steps", "sync_seconds", "budget_mb"])?;
+        let given = node.object(&[
+            "fields",
+            "points",
+            "ids",
+            "every",
+            "background",
+            "sync_steps",
+            "sync_seconds",
+            "budget_mb",
+        ])?;
         if run.is_none() {
             given.refuse(
                 "budget_mb",
                 "needs the run's end: add \"run\": {\"last_cycle\": N} or {\"end_time\": T}",
             )?;
         }
-        let sync_steps = given.optional("sync_steps", |node| node.whole(1..=MOST_SYNC_STEPS))?;
+        let sync_steps = given.optional("sync_steps", |node| node.whole(1..=MOST_STEPS))?;
+        let every = given.optional("every", |node| node.whole(1..=MOST_STEPS))?;
+        let background =
+            given.optional("background", |node| node.value("true or false", |_| true))?;
         let sync_seconds = given.optional("sync_seconds", Node::positive)?;
         Ok(Some(Self {
             fields: given.optional("fields", |node| node.named(MOST_FIELDS, bound))?,
             points: given.optional("points", bound)?,
             ids: given.optional("ids", Node::text)?,
+            every: every.map_or(Self::USUAL.every, |steps| steps as u32),
+            background: background.unwrap_or(Self::USUAL.background),
             sync_steps: sync_steps.map_or(Self::USUAL.sync_steps, |steps| steps as u32),
             sync_seconds: sync_seconds.unwrap_or(Self::USUAL.sync_seconds),
             budget_mb: given.optional("budget_mb", Node::positive)?,
@@ -104,6 +124,11 @@ impl Config {
     /// The fields that the history lists.
     pub fn history_names(&self) -> impl Iterator<Item = &String> {
         self.history.iter().flat_map(HistoryConfig::listed_names)
+    }
+
+    /// So many steps lie between two that the history keeps. It is 1 without a history.
+    pub fn history_stride(&self) -> u64 {
+        self.history.as_ref().map_or(1, |history| history.every.into())
     }
 
     pub fn history_ids(&self) -> Option<&str> {

@@ -19,6 +19,8 @@ pub struct Account {
     /// Of all its files.
     pub bytes: u64,
     pub steps_kept: u64,
+    /// By `every`. They are neither kept nor missing.
+    pub steps_left_out: u64,
     pub fields: Vec<FieldAccount>,
     /// Of the mesh, and of the arrays that are kept exactly.
     pub exact_bytes: u64,
@@ -81,13 +83,15 @@ impl InForce {
     }
 }
 
-/// Steps in a row that are missing for one reason.
+/// Steps in a row that are missing for one reason, and any that `every` leaves out between them.
 #[derive(Serialize)]
 pub struct Gap {
     pub first_step: u64,
     pub last_step: u64,
     pub first_cycle: i64,
     pub last_cycle: i64,
+    /// The missing ones.
+    pub steps: u64,
     pub why: String,
 }
 
@@ -108,7 +112,9 @@ impl History {
             self.verify();
         }
         let missing = self.gaps();
-        let steps_missing: u64 = missing.iter().map(|gap| gap.last_step - gap.first_step + 1).sum();
+        let steps_missing: u64 = missing.iter().map(|gap| gap.steps).sum();
+        let steps = self.steps.len() as u64;
+        let steps_left_out = (0..steps).filter(|&number| self.leaves_out(number)).count() as u64;
         let exact_bytes =
             self.chunks().fold(0, |sum: u64, (.., chunk)| sum.saturating_add(chunk.exact_bytes));
         let mut fields = self.fields();
@@ -118,7 +124,8 @@ impl History {
         }
         Ok(Account {
             bytes,
-            steps_kept: self.steps.len() as u64 - steps_missing,
+            steps_kept: steps - steps_missing - steps_left_out,
+            steps_left_out,
             fields,
             exact_bytes,
             loosening: self.loosening(&missing),
@@ -130,19 +137,24 @@ impl History {
 
     pub fn gaps(&self) -> Vec<Gap> {
         let mut gaps: Vec<Gap> = Vec::new();
-        for (number, step) in (0..).zip(&self.steps) {
+        let mut before = None;
+        for (number, step) in (0..).zip(&self.steps).filter(|&(number, _)| !self.leaves_out(number))
+        {
+            let before = before.replace(number);
             let Some(why) = self.why_missing(number, None) else { continue };
             let cycle = step.stamp.cycle;
             match gaps.last_mut() {
-                Some(gap) if gap.last_step + 1 == number && gap.why == why => {
+                Some(gap) if Some(gap.last_step) == before && gap.why == why => {
                     gap.last_step = number;
                     gap.last_cycle = cycle;
+                    gap.steps += 1;
                 }
                 _ => gaps.push(Gap {
                     first_step: number,
                     last_step: number,
                     first_cycle: cycle,
                     last_cycle: cycle,
+                    steps: 1,
                     why,
                 }),
             }
@@ -192,7 +204,7 @@ impl History {
     fn in_force(&self, field: Option<&str>, gaps: &[Gap], may_decode: bool) -> Vec<InForce> {
         // Only decoding can fail, and a step that does not decode needs no bound.
         let bounds = |decodes| self.bounds(field, 0..self.steps.len() as u64, decodes);
-        stretches_of(bounds(may_decode).or_else(|_| bounds(false)).unwrap_or_default(), gaps)
+        self.stretches_of(bounds(may_decode).or_else(|_| bounds(false)).unwrap_or_default(), gaps)
     }
 
     fn loosening(&self, gaps: &[Gap]) -> Vec<InForce> {
@@ -205,7 +217,18 @@ impl History {
             let absolute = file.chunks[place].loosening_at(number).factor();
             Some(ErrorBound { absolute, relative: 0.0 })
         };
-        stretches_of((0..).zip(&self.steps).map(of_step).collect(), gaps)
+        self.stretches_of((0..).zip(&self.steps).map(of_step).collect(), gaps)
+    }
+
+    /// `bounds` has one for each step. A stretch goes on through the steps that are left out.
+    fn stretches_of(&self, mut bounds: Vec<Option<ErrorBound>>, gaps: &[Gap]) -> Vec<InForce> {
+        for gap in gaps {
+            bounds[gap.first_step as usize..=gap.last_step as usize].fill(None);
+        }
+        for step in (1..bounds.len()).filter(|&step| self.leaves_out(step as u64)) {
+            bounds[step] = bounds[step - 1];
+        }
+        stretches_of(&bounds)
     }
 
     /// A chunk's bytes are spread over its steps by how many values went into knots there.
@@ -214,7 +237,7 @@ impl History {
             .steps
             .len()
             .div_ceil(MOST_STRETCHES)
-            .next_multiple_of(Chunk::STEPS_A_SHARE as usize)
+            .next_multiple_of(Chunk::STEPS_A_SHARE as usize * self.config.history_stride() as usize)
             .max(1);
         // The last takes what is left over, as a short one would be all the end of a chunk.
         let count = (self.steps.len() / length).max(1).min(self.steps.len());
@@ -229,7 +252,7 @@ impl History {
             {
                 let steps = first..chunk.steps.min(first.saturating_add(Chunk::STEPS_A_SHARE));
                 let each = all * weight(share) / whole / steps.len() as f64;
-                for step in steps.map(|nth| chunk.first_step.saturating_add(nth.into()) as usize) {
+                for step in steps.map(|nth| chunk.step_at(nth) as usize) {
                     let stands = self
                         .steps
                         .get(step)
@@ -251,11 +274,7 @@ impl History {
     }
 }
 
-/// `bounds` has one for each step.
-fn stretches_of(mut bounds: Vec<Option<ErrorBound>>, gaps: &[Gap]) -> Vec<InForce> {
-    for gap in gaps {
-        bounds[gap.first_step as usize..=gap.last_step as usize].fill(None);
-    }
+fn stretches_of(bounds: &[Option<ErrorBound>]) -> Vec<InForce> {
     let length = bounds.len().div_ceil(MOST_STRETCHES).max(1);
     let mut stretches: Vec<InForce> = Vec::new();
     for (first, some) in (0..).step_by(length).zip(bounds.chunks(length)) {

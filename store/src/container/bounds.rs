@@ -46,8 +46,8 @@ impl History {
     }
 
     /// For each of the steps: nothing if it has no such field, or keeps it exactly. Without a name
-    /// they are the bounds of the points. Those of a missing step mean nothing. They include what the
-    /// run's input was off by.
+    /// they are the bounds of the points. Those of a step that it lacks mean nothing. They include
+    /// what the run's input was off by.
     ///
     /// In format 1 the last step of a launch has its bound only in its knots, and gets none unless
     /// those `may_be_decoded`.
@@ -82,8 +82,8 @@ impl History {
                         }
                     };
                     let standing = |nths: Range<u64>| {
-                        let [start, end] =
-                            [nths.start, nths.end].map(|nth| chunk.first_step.saturating_add(nth));
+                        let [start, end] = [nths.start, nths.end]
+                            .map(|nth| chunk.step_at(nth.try_into().unwrap_or(u32::MAX)));
                         (start.max(own_steps.start)..end.min(own_steps.end)).filter(stands)
                     };
                     for (nths, bound) in stretches {

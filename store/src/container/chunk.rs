@@ -11,6 +11,9 @@ use keystep_core::mesh::Bounds;
 pub struct Chunk {
     pub first_step: u64,
     pub steps: u32,
+    /// From each step to the next, as the run counts, and from the last but one to the last.
+    pub stride: u32,
+    pub last_stride: u32,
     /// Each step whose last try was a retry, and which try that was.
     pub retries: Vec<(u32, u32)>,
     /// A listed field that had vanished, its first such step, and their number. Rank 0 keeps these.
@@ -69,6 +72,8 @@ impl Chunk {
         Self {
             first_step,
             steps: 0,
+            stride: 1,
+            last_stride: 1,
             retries: Vec::new(),
             vanished: Vec::new(),
             streams: Vec::new(),
@@ -86,19 +91,49 @@ impl Chunk {
     }
 
     pub fn has(&self, step: u64) -> bool {
-        step.checked_sub(self.first_step).is_some_and(|nth| nth < self.steps.into())
+        self.nth_of(step).is_some()
+    }
+
+    /// The place among its steps of one that the run counts so.
+    pub fn nth_of(&self, step: u64) -> Option<u32> {
+        let nth = self.nth_up_to(step);
+        (nth < self.steps && self.step_at(nth) == step).then_some(nth)
+    }
+
+    /// The place of the last of its steps that is not after this one, or else of its first.
+    fn nth_up_to(&self, step: u64) -> u32 {
+        match self.next_step().checked_sub(1) {
+            Some(last) if step < last => {
+                (step.saturating_sub(self.first_step) / u64::from(self.stride)) as u32
+            }
+            _ => self.steps.saturating_sub(1),
+        }
+    }
+
+    /// The run's number of its nth step. Past its last, it is [`Self::next_step`].
+    pub fn step_at(&self, nth: u32) -> u64 {
+        let [stride, last_stride] = [self.stride, self.last_stride].map(u64::from);
+        let to_last = match self.steps.checked_sub(2) {
+            Some(whole_strides) => u64::from(whole_strides) * stride + last_stride,
+            None => 0,
+        };
+        let since_first = match nth < self.steps {
+            true => to_last.min(u64::from(nth) * stride),
+            false => to_last + u64::from(self.steps > 0),
+        };
+        self.first_step.saturating_add(since_first)
     }
 
     /// `step` is counted as the run does.
     pub fn loosening_at(&self, step: u64) -> Loosening {
-        let nth = step.saturating_sub(self.first_step);
-        let begun = self.loosenings.partition_point(|&(first, _)| u64::from(first) <= nth);
+        let nth = self.nth_up_to(step);
+        let begun = self.loosenings.partition_point(|&(first, _)| first <= nth);
         self.loosenings[..begun].last().map_or_else(Loosening::default, |&(_, found)| found)
     }
 
     /// The number of the step after its last.
     pub fn next_step(&self) -> u64 {
-        self.first_step.saturating_add(self.steps.into())
+        self.step_at(self.steps)
     }
 
     /// At any of its steps.

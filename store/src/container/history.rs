@@ -26,6 +26,7 @@ pub struct History {
 
 pub(super) struct Launch {
     pub config: Config,
+    first_step: u64,
     pub ranks: Vec<Rank>,
 }
 
@@ -51,8 +52,8 @@ impl History {
             };
             let ranks =
                 (0..description.launch.ranks).into_par_iter().map(open).collect::<Result<_>>()?;
-            launches
-                .insert(description.number, Launch { config: description.config.clone(), ranks });
+            let (config, first_step) = (description.config.clone(), description.launch.first_step);
+            launches.insert(description.number, Launch { config, first_step, ranks });
         }
         let Some((_, newest)) = launches.last_key_value() else { return Ok(None) };
 
@@ -74,11 +75,28 @@ impl History {
         }))
     }
 
+    /// Whether `every` has passed over a step. That was never asked for, so it is not missing.
+    pub fn leaves_out(&self, number: u64) -> bool {
+        let launch = match self.steps.get(number as usize).map(|step| step.source) {
+            None => None,
+            Some(Some((launch, _))) => self.launches.get(&launch),
+            Some(None) => self.launches.values().rfind(|launch| launch.first_step <= number),
+        };
+        // A last step is kept whatever its number, and only the chunks tell which that was.
+        launch.is_some_and(|Launch { config, ranks, .. }| {
+            !number.is_multiple_of(config.history_stride())
+                && ranks.iter().all(|rank| rank.file.chunk_of(number).is_none())
+        })
+    }
+
     /// Why a step cannot be read with these fields, or with all, as far as is known without trying.
     pub fn why_missing(&self, number: u64, names: Option<&[String]>) -> Option<String> {
         let Some(step) = self.steps.get(number as usize) else {
             return Some("the run has not seen it".into());
         };
+        if self.leaves_out(number) {
+            return Some("\"history\".\"every\" has left it out".into());
+        }
         let Some((launch, attempt)) = step.source else {
             return Some("the record has lost it".into());
         };
@@ -89,7 +107,7 @@ impl History {
             let not_written = || Some("it was not written".into());
             let Some(place) = file.chunk_of(number) else { return not_written() };
             let chunk = &file.chunks[place];
-            let nth = (number - chunk.first_step) as u32;
+            let Some(nth) = chunk.nth_of(number) else { return not_written() };
             let retry = chunk.retries.binary_search_by_key(&nth, |&(step, _)| step);
             if retry.map_or(0, |found| chunk.retries[found].1) != attempt {
                 return not_written();
@@ -151,9 +169,10 @@ impl History {
 
     /// Each rank's chunk that has such a step.
     pub(super) fn chunks_of(&self, number: u64) -> impl Iterator<Item = &Chunk> {
-        self.ranks_of(number).1.iter().map(move |Rank { file, .. }| {
-            &file.chunks[file.chunk_of(number).expect("the step is not missing")]
-        })
+        self.ranks_of(number)
+            .1
+            .iter()
+            .map(move |Rank { file, .. }| &file.chunks[file.find(number).0])
     }
 
     pub(super) fn missing(&self, number: u64, cause: Error) -> Error {

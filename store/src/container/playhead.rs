@@ -10,7 +10,7 @@ use crate::panics::guard;
 use keystep_core::mesh::{Bounds, TryGrow};
 use rayon::prelude::*;
 
-/// After a longer jump, the next read is unlikely to gain from what this one could keep.
+/// After a jump over more of the history's steps, the next read is unlikely to gain from what this one could keep.
 const LONGEST_STRIDE: u64 = 64;
 
 /// Reading steps in rising order with one of these costs only what lies between them. Each thread
@@ -58,7 +58,8 @@ impl Playhead {
         work: impl Fn(usize, AtStep<'_>, Input) -> Result<Output> + Sync,
     ) -> Result<Vec<Output>> {
         let (launch, ranks) = history.ranks_of(step);
-        self.move_to((history.identity, launch), ranks.len(), step)?;
+        let longest_stride = LONGEST_STRIDE * history.launches[&launch].config.history_stride();
+        self.move_to((history.identity, launch), ranks.len(), step, longest_stride)?;
         let is_playing = self.is_playing;
         let run = |(rank, head, input): (usize, &mut RankHead, Input)| {
             let done = guard(|| work(rank, head.at_step(&ranks[rank], step, is_playing)?, input));
@@ -82,14 +83,20 @@ impl Playhead {
         outputs.map_err(|error| history.missing(step, error))
     }
 
-    fn move_to(&mut self, source: (u64, usize), ranks: usize, step: u64) -> Result<()> {
+    fn move_to(
+        &mut self,
+        source: (u64, usize),
+        ranks: usize,
+        step: u64,
+        longest_stride: u64,
+    ) -> Result<()> {
         if self.source != Some(source) {
             *self = Self { is_playing: self.is_playing, ..Self::default() };
             self.ranks.try_extend((0..ranks).map(|_| RankHead::default()))?;
             self.source = Some(source);
         }
         if let Some(before) = self.step.replace(step).filter(|&before| before != step) {
-            self.is_playing = before < step && step - before <= LONGEST_STRIDE;
+            self.is_playing = before < step && step - before <= longest_stride;
         }
         Ok(())
     }
@@ -102,14 +109,18 @@ impl RankHead {
         step: u64,
         is_playing: bool,
     ) -> Result<AtStep<'_>> {
-        let number = file.chunk_of(step).expect("the step is not missing");
+        let (number, nth) = file.find(step);
         let chunk: &Chunk = &file.chunks[number];
         let loaded = match self.loaded.take().filter(|loaded| loaded.number == number) {
             Some(loaded) => loaded,
             None => LoadedChunk::load(&file.path, number, chunk)?,
         };
         self.exact.begin_step(step);
-        let step = (step - chunk.first_step) as u32;
-        Ok(AtStep { loaded: self.loaded.insert(loaded), exact: &mut self.exact, step, is_playing })
+        Ok(AtStep {
+            loaded: self.loaded.insert(loaded),
+            exact: &mut self.exact,
+            step: nth,
+            is_playing,
+        })
     }
 }

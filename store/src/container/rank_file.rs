@@ -52,7 +52,14 @@ impl RankFile {
         self.chunks[last].has(step).then_some(last)
     }
 
-    /// The number of each chunk that [`Self::chunk_of`] gives for some of the steps, with those.
+    /// The last chunk that has a step, and the step's place in it. It must have one.
+    pub(super) fn find(&self, step: u64) -> (usize, u32) {
+        let place = self.chunk_of(step).expect("the step is not missing");
+        (place, self.chunks[place].nth_of(step).expect("the chunk has the step"))
+    }
+
+    /// The number of each chunk that reaches over some of the steps, with those. A step that two
+    /// have goes with the later.
     pub fn chunks_over(&self, steps: Range<u64>) -> impl Iterator<Item = (usize, Range<u64>)> {
         let [first, end] = [steps.start + 1, steps.end]
             .map(|step| self.chunks.partition_point(|chunk| chunk.first_step < step));

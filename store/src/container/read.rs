@@ -108,7 +108,7 @@ impl History {
         if chunk.format1().is_some() {
             return self.measure_mesh(playhead, number);
         }
-        let nth = (number - chunk.first_step) as u32;
+        let nth = chunk.nth_of(number).expect("the chunk has the step");
         let until =
             &chunk.mesh_bounds[..chunk.mesh_bounds.partition_point(|&(first, _)| first <= nth)];
         Ok(until.last().map(|&(_, bounds)| bounds).filter(Bounds::is_finite))

@@ -148,7 +148,7 @@ fn empty_blocks<'m>(mesh: &'m Mesh<'_>, layout: &'m Layout) -> impl Iterator<Ite
 
 #[derive(Clone, Copy)]
 pub struct Part<'a> {
-    /// The solver's own, or a copy that lacks the pieces without cells and may lack ghost layers.
+    /// In a copy of the solver's, only the saved fields have values, and those none for ghosts.
     pub mesh: &'a Mesh<'a>,
     pub layout: &'a OwnLayout,
 }
@@ -172,14 +172,10 @@ impl<'a> Part<'a> {
     pub fn piece(self, nth: usize) -> PartPiece<'a> {
         let Self { mesh, layout } = self;
         let placed = &layout.pieces[nth];
-        let has_only_own = mesh.pieces().len() == layout.pieces.len();
-        let view = mesh.piece(if has_only_own { nth } else { placed.index });
-        let size = placed.interior.size();
-        let has_only_interior = view.cell_shape() == size;
         PartPiece {
-            view,
+            view: mesh.piece(placed.index),
             number: layout.first_number + nth,
-            interior: if has_only_interior { CellBox::whole(size) } else { placed.interior },
+            interior: placed.interior,
             footprint: &placed.footprint,
             leaves: &layout.leaves[placed.leaves.clone()],
             mask: &layout.masks[placed.mask.clone()],

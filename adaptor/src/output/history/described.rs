@@ -1,11 +1,14 @@
 //! Works out the plan of a rank's mesh, and where in the solver's mesh each of its arrays is.
 
 use super::footings::Footings;
-use super::ranges::{Ranges, fill_of};
+use super::ranges::{StepBounds, fill_of};
 use super::species::{Arrays, Obstacle, Species, are_ids};
 use crate::output::Borrowed;
+use crate::output::snapshot::Wanted;
 use keystep_core::codec::{Coding, Encoder, Region, Scale};
-use keystep_core::mesh::{Array, Bounds, CellBox, Field, Geometry, Layout, Mesh, Piece, Role};
+use keystep_core::mesh::{
+    Array, Bounds, CellBox, Field, Geometry, Layout, Mesh, Piece, PieceView, Role,
+};
 use keystep_store::Result;
 use keystep_store::config::{Bound, Config};
 use keystep_store::container::inherited::stated_bound;
@@ -14,6 +17,11 @@ use keystep_store::container::track::{ErrorBound, Loosening};
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 use twox_hash::XxHash3_64;
+
+/// For all parts that are being filled or wait to be written. A small mesh needs less.
+const MOST_BUFFER_BYTES: usize = 4 << 20;
+/// About what a layout takes for each piece of any rank.
+const BYTES_AN_OUTLINE: usize = 256;
 
 /// It holds for as long as the layout and the names and types of the fields do.
 pub(super) struct Described {
@@ -28,7 +36,7 @@ pub(super) struct Described {
     /// Of all streams.
     pub values: usize,
     /// What coding it takes in memory, without the knots that wait.
-    pub state_bytes: usize,
+    state_bytes: usize,
 }
 
 pub(super) struct DescribedStream {
@@ -88,9 +96,9 @@ impl DescribedStream {
     }
 
     /// Of the newest step, as an encoder takes it.
-    pub fn bound_by(&self, ranges: &Ranges, loosening: Loosening) -> f64 {
+    pub fn bound_by(&self, bounds: &StepBounds, loosening: Loosening) -> f64 {
         let stated = ErrorBound {
-            absolute: ranges.bound_of(&self.key).max(self.bound.absolute.unwrap_or(0.0)),
+            absolute: bounds.of(&self.key).max(self.bound.absolute.unwrap_or(0.0)),
             relative: self.bound.relative().unwrap_or(0.0),
         };
         let ErrorBound { absolute, relative } = stated.loosened(loosening);
@@ -180,6 +188,21 @@ impl Described {
         Ok(described)
     }
 
+    pub fn buffer_bytes(&self) -> usize {
+        (128 * self.values + 1024 * self.slots.len() + (16 << 10)).min(MOST_BUFFER_BYTES)
+    }
+
+    /// What coding it takes of the budget.
+    pub fn bytes_needed(&self) -> usize {
+        self.state_bytes + self.buffer_bytes()
+    }
+
+    /// Roughly what it takes itself, with its layout.
+    pub fn own_bytes(&self) -> usize {
+        let regions: usize = self.streams.iter().map(|one| size_of_val(&one.regions[..])).sum();
+        BYTES_AN_OUTLINE * self.layout.outlines.len() + size_of_val(&self.plan.pieces[..]) + regions
+    }
+
     /// Around this rank's pieces.
     pub fn extent(&self) -> Bounds {
         self.plan.pieces.iter().fold(Bounds::NOTHING, |all, piece| all.union(&piece.bounds))
@@ -199,12 +222,8 @@ impl Described {
             let is_ids = has_particles && are_ids(field, config);
             let keeping = if is_ids { Some(None) } else { keeping_of(field, config) };
             let Some(bound) = keeping else { continue };
-            // Two arrays of one name would have the same tiles, so the second is exact.
-            let is_twin = |other: &FieldPlan| {
-                other.is_coded
-                    && other.role == field.role
-                    && (other.name == field.name || field.role == Role::Points)
-            };
+            let is_twin =
+                |other: &FieldPlan| other.is_coded && are_twins(field, &other.name, other.role);
             let coded = bound.zip(piece).filter(|_| !plans.iter().any(is_twin));
             let Some(plan) = FieldPlan::of(field, coded.is_some()) else { continue };
             let at = FieldAt { own: piece.map(|(own, _)| own), nth };
@@ -299,6 +318,32 @@ pub(super) fn keeping_of(field: Field<'_>, config: &Config) -> Option<Option<Bou
     }
     let is_real = field.arrays.first().is_some_and(|array| array.scalar.is_real());
     Some(bound.filter(|_| is_real))
+}
+
+/// What a copy of a step must have of a field. An exact array is stored with its ghosts.
+pub(in crate::output) fn wanted(
+    field: Field<'_>,
+    piece: Option<(PieceView<'_>, usize)>,
+    config: &Config,
+) -> Wanted {
+    let is_ids =
+        piece.is_some_and(|(piece, _)| piece.listed_points().is_some()) && are_ids(field, config);
+    match (keeping_of(field, config), piece) {
+        _ if is_ids || field.role == Role::Whole => Wanted::All,
+        _ if matches!(field.role, Role::CellFlags | Role::CellMarks) => Wanted::Nothing,
+        (None, _) => Wanted::Nothing,
+        (Some(Some(_)), Some((piece, nth))) => {
+            let mut earlier = piece.fields().take(nth);
+            let is_twin = earlier.any(|other| are_twins(field, other.name, other.role));
+            if is_twin { Wanted::All } else { Wanted::WithoutGhosts }
+        }
+        _ => Wanted::All,
+    }
+}
+
+/// Two arrays of one name would have the same tiles, so the second is exact.
+fn are_twins(field: Field<'_>, other_name: &str, other_role: Role) -> bool {
+    other_role == field.role && (other_name == field.name || field.role == Role::Points)
 }
 
 fn digest_of(mesh: &Mesh<'_>) -> u64 {

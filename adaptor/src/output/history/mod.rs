@@ -1,84 +1,110 @@
 //! The history: every step, within a bound. Each rank codes and writes its own pieces.
 //!
-//! The mesh is `described` whenever it changes, with `footings` for its tiles. The `ranges` are
-//! measured at every step; each `field_range` gives a bound, and watches for an `unnamed_fill`. A
-//! step then joins the `open_chunk`, which has the core's encoders code its fields, and stores its
+//! This module is the part on the solver's thread. The `schedule` says which steps are kept, and the
+//! `survey` looks at those. The mesh is `described` whenever it changes, with `footings` for its
+//! tiles. The `ranges` are measured; each `field_range` gives a bound, and watches for an
+//! `unnamed_fill`. A `quota` loosens the bounds to fit a budget of bytes.
+//!
+//! The `lane` then takes the step to the `coder`, in place or as a copy for another thread. There it
+//! joins the `open_chunk`, which has the core's encoders code its fields, and stores its
 //! `exact_arrays` and the `tracks` of its bounds. All of that goes through the `queue` to the
-//! `writer`. Whatever fails costs the open chunk, and the next step begins another. A `quota`
-//! loosens the bounds to fit a budget of bytes.
+//! `writer`. Whatever fails costs the open chunk, and the next step begins another.
 //!
 //! Particles that have ids are sorted into `species`, and coded in the order that their `rosters`
 //! keep. A `shuffle_watch` tells of others that would gain from that.
 
+mod coder;
 mod described;
 mod exact_arrays;
 mod field_range;
 mod footings;
+mod lane;
 mod open_chunk;
 mod queue;
 mod quota;
 mod ranges;
 mod rosters;
+mod schedule;
 mod shuffle_watch;
 mod species;
+mod survey;
 mod tracks;
 mod unnamed_fill;
 mod writer;
 
+pub(super) use described::wanted;
+
 use super::budget::Lease;
+use super::copies::{Copies, StepCopy};
+use super::snapshot::Sizes;
 use super::{
-    Borrowed, Budget, Chosen, Load, MessageLengths, Numbers, Output, OutputTotals, Round, Setting,
+    Borrowed, Budget, Chosen, Load, MessageLengths, Numbers, Offer, Output, OutputTotals, Round,
+    Setting,
 };
 use crate::decide::Taken;
 use crate::faults::Inbox;
-use crate::host::signals::Blocked;
 use crate::timing::{Phase, Stopwatch};
+use coder::{Coder, StepOrder};
 use described::Described;
 use footings::Footings;
-use keystep_core::codec::Threads;
-use keystep_core::mesh::{Bounds, FieldWatch, Presence};
+use keystep_core::mesh::Layout;
 use keystep_store::config::{Config, HistoryConfig};
 use keystep_store::container::RankFile;
 use keystep_store::container::chunk::Chunk;
-use keystep_store::container::track::Loosening;
-use keystep_store::panics::guard;
+use keystep_store::panics::{guard, locked};
 use keystep_store::{Error, ErrorKind, Result, names};
-use open_chunk::{Coders, Incoming, OpenChunk};
+use lane::{Burden, Lane};
 use queue::Queue;
 use quota::Quota;
-use ranges::Ranges;
-use rosters::Rosters;
-use shuffle_watch::ShuffleWatch;
-use std::sync::Arc;
+use schedule::{Fate, Schedule};
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
+use survey::Survey;
+use writer::Written;
 
-/// For all parts that are being filled or wait to be written. A small mesh needs less.
-const MOST_BUFFER_BYTES: usize = 4 << 20;
-const LARGEST_PART: usize = 1 << 19;
+/// In the background, a kill can take this part of `sync_steps` more. Without that, each chunk's
+/// end would hold up the next step.
+const OVERHANG_DIVISOR: u64 = 16;
 
 pub(super) struct History {
     config: Arc<Config>,
     is_first_rank: bool,
-    sync_steps: u32,
+    budget: Arc<Budget>,
+    /// For all but the copies of steps.
+    lease: Lease,
+    copies: Copies,
+    faults: Inbox,
+    schedule: Schedule,
+    survey: Survey,
+    quota: Option<Quota>,
+    lane: Lane,
+    written: Arc<Mutex<Written>>,
+    /// The newest step if it is left out and may be the last, unless there was no room to copy it.
+    possibly_last: Option<(Taken, Option<Copied>)>,
+    has_told_of_no_room: bool,
+    /// A step is not taken in while one that is so many before it is unwritten.
+    most_unwritten_steps: u64,
     sync_seconds: f64,
-    /// Since when the solver's work has gone into the open chunk, or will go into the next.
-    unsynced_since: Instant,
+    /// When a chunk was last told to end.
+    synced_at: Instant,
     /// Rank 0 has found that some rank's chunk is `sync_seconds` old.
     is_sync_due: bool,
-    budget: Arc<Budget>,
-    lease: Lease,
-    faults: Inbox,
-    footings: Footings,
-    /// Of the step that was last weighed, or why that cannot be kept.
-    described: Result<Arc<Described>>,
-    ranges: Ranges,
-    quota: Option<Quota>,
-    /// On rank 0, one for each listed field.
-    watches: Vec<(String, FieldWatch)>,
-    rosters: Rosters,
-    shuffle_watch: ShuffleWatch,
-    coders: Coders,
-    chunk: Option<OpenChunk>,
+    /// The next step waits until the chunk that has ended for that is written.
+    awaits_sync: bool,
+}
+
+/// A step that outlasts its call.
+struct Copied {
+    copy: Arc<StepCopy>,
+    layout: Arc<Layout>,
+}
+
+impl Copied {
+    fn lend<T>(&self, work: impl FnOnce(Result<Borrowed<'_>>) -> T) -> T {
+        let (mesh, layout) = (self.copy.snapshot().mesh(), &self.layout);
+        let step = |mesh| Borrowed { mesh, layout, extra_bytes: 0, device_bytes: 0 };
+        work(mesh.as_ref().map(step).map_err(Error::clone))
+    }
 }
 
 fn report_loss(faults: &Inbox, error: &Error) {
@@ -92,244 +118,233 @@ fn report_loss(faults: &Inbox, error: &Error) {
     });
 }
 
-fn not_weighed() -> Result<Arc<Described>> {
-    Err(ErrorKind::Internal.error("their mesh could not be described"))
-}
-
-impl History {
-    pub fn open(setting: &Setting, given: &HistoryConfig) -> Result<Self> {
-        let Setting { config, budget, faults, .. } = setting;
-        let mut ranges = Ranges::new(setting);
-        let mut watches = Vec::new();
-        let mut loosening = Loosening::default();
-        if setting.rank == 0 {
-            watches.extend(given.listed_names().map(|name| (name.clone(), FieldWatch::default())));
-            if let Some(chunk) = resumed_chunk(setting) {
-                ranges.resume_with(&chunk);
-                loosening = chunk.loosening_at(setting.first_step);
-            }
-        }
-        let _inherited_by_the_coders_threads = Blocked::all();
-        Ok(Self {
-            config: Arc::clone(config),
-            is_first_rank: setting.rank == 0,
-            sync_steps: given.sync_steps,
-            sync_seconds: given.sync_seconds,
-            unsynced_since: Instant::now(),
-            is_sync_due: false,
-            budget: Arc::clone(budget),
-            lease: budget.lease(),
-            faults: faults.clone(),
-            footings: Footings::default(),
-            described: not_weighed(),
-            ranges,
-            quota: given.budget_mb.map(|_| Quota::new(setting, given.sync_steps, loosening)),
-            watches,
-            rosters: Rosters::new(faults),
-            shuffle_watch: ShuffleWatch::default(),
-            coders: Coders {
-                threads: Threads::new(config.threads),
-                queue: Queue::start(setting)?,
-                exact_arrays: Default::default(),
-                encoders: Default::default(),
-                knots: Default::default(),
-            },
-            chunk: None,
-        })
-    }
-
-    fn describe(&mut self, step: Borrowed<'_>) -> Result<Arc<Described>> {
-        let described = match std::mem::replace(&mut self.described, not_weighed()) {
-            Ok(known) if known.holds_for(step) => known,
-            _ => {
-                self.ranges.forget_mesh();
-                Described::new(step, &self.config, &mut self.footings)?.into()
-            }
-        };
-        let needed = bytes_for(&described) + step.device_bytes;
-        if needed > self.budget.limit() {
-            let [needed, allowed] =
-                [needed, self.budget.limit()].map(|bytes| bytes as f64 / f64::from(1 << 20));
-            return Err(ErrorKind::Memory
-                .error(format!("it needs {needed:.3} MB, and \"memory_mb\" allows {allowed:.3}")));
-        }
-        self.ranges.measure(&described, step)?;
-        Ok(described)
-    }
-
-    fn keep(
-        &mut self,
-        step: Borrowed<'_>,
-        taken: &Taken,
-        described: &Arc<Described>,
-        vanished: &[&str],
-    ) -> Result<()> {
-        self.coders.queue.make_ready()?;
-        if self.coders.queue.take_failure() {
-            self.abandon();
-        }
-        let lacks_memory = bytes_for(described) + self.rosters.vacant_bytes() > self.budget.limit();
-        if self.chunk.as_ref().is_some_and(|chunk| !chunk.can_take(taken) || lacks_memory) {
-            self.end_chunk();
-        }
-        if self.chunk.is_none() {
-            self.rosters.begin_chunk();
-        }
-        self.shuffle_watch.look(described, step, &self.config, &self.faults);
-        self.lease.set(bytes_for(described) + self.rosters.vacant_bytes());
-        self.budget.note_peak();
-        let parts = queue::PARTS + described.streams.len() + 1;
-        self.coders
-            .queue
-            .set_part_bytes((buffer_bytes(described) / parts).clamp(1024, LARGEST_PART));
-
-        let mut chunk = match self.chunk.take() {
-            Some(chunk) => chunk,
-            None => OpenChunk::begin(taken.number, &mut self.coders.queue)?,
-        };
-        let has_cells = !step.layout.outlines.is_empty();
-        let bounds = if has_cells { step.layout.bounds } else { Bounds::NOTHING };
-        let mesh_bounds = self.is_first_rank.then_some(bounds);
-        let loosening = self.quota.as_ref().map(Quota::loosening).unwrap_or_default();
-        let ranges = &self.ranges;
-        chunk.add(
-            &Incoming { step, taken, described, ranges, loosening, vanished, mesh_bounds },
-            &mut self.rosters,
-            &mut self.coders,
-        )?;
-        if let Some(quota) = &mut self.quota {
-            quota.note_step(step, &mut chunk, &self.rosters, &mut self.coders)?;
-        }
-        if self.is_sync_due || chunk.is_full(self.sync_steps) || self.rosters.are_too_vacant() {
-            return self.end(chunk);
-        }
-        self.chunk = Some(chunk);
-        Ok(())
-    }
-
-    fn end(&mut self, chunk: OpenChunk) -> Result<()> {
-        let most_bytes = self.quota.as_ref().map_or(u64::MAX, Quota::most_bytes);
-        chunk.end(&self.config, &self.ranges, most_bytes, &mut self.coders)?;
-        if let Some(quota) = &mut self.quota {
-            quota.meter.note_end(self.coders.made());
-        }
-        Ok(())
-    }
-
-    fn end_chunk(&mut self) {
-        let Some(chunk) = self.chunk.take() else { return };
-        self.unsynced_since = Instant::now();
-        if let Err(error) = guard(|| self.end(chunk)) {
-            report_loss(&self.faults, &error);
-            self.abandon();
-        }
-    }
-
-    /// Gives up the open chunk, and all that a later one could have built on.
-    fn abandon(&mut self) {
-        self.chunk = None;
-        self.coders.encoders.clear();
-        self.coders.exact_arrays.forget_all();
-        self.rosters.forget_all();
-        self.lease.set(0);
-        if let Some(quota) = &mut self.quota {
-            quota.meter.note_loss(self.coders.made());
-        }
-    }
-
-    fn quota_words(&self) -> usize {
-        self.quota.as_ref().map_or(0, |_| Quota::MESSAGE_LENGTHS.words)
-    }
-
-    /// The listed fields that some piece has lost.
-    fn vanished_fields(&mut self, step: Borrowed<'_>) -> Vec<String> {
-        let mut vanished = Vec::new();
-        for (demand, (name, watch)) in (self.config.first_history_demand()..).zip(&mut self.watches)
-        {
-            if watch.update(step.layout, demand, false) == Presence::Lost {
-                self.faults.report_now(&format!("history-field:{name}"), || {
-                    format!("the field {name:?} has vanished, so the history lists its steps as missing until that is back")
-                });
-                vanished.push(name.clone());
-            }
-        }
-        vanished
-    }
-}
-
-fn buffer_bytes(described: &Described) -> usize {
-    (128 * described.values + 1024 * described.slots.len() + (16 << 10)).min(MOST_BUFFER_BYTES)
-}
-
 /// What a history of this step's mesh takes of the budget.
 pub(super) fn bytes_needed(step: Borrowed<'_>, config: &Config) -> Result<usize> {
-    Ok(bytes_for(&Described::new(step, config, &mut Footings::default())?))
+    Ok(Described::new(step, config, &mut Footings::default())?.bytes_needed())
 }
 
-fn bytes_for(described: &Described) -> usize {
-    described.state_bytes + buffer_bytes(described)
-}
-
-/// The last launch's, from which this one goes on. Without it the bounds only start out tighter,
-/// so a failure is no fault.
+/// The last launch's, from which rank 0 goes on. Without it the bounds only start out tighter, so
+/// a failure is no fault.
 fn resumed_chunk(Setting { site, first_step, .. }: &Setting) -> Option<Chunk> {
     let files = names::history_files(&site.run, site.launch.saturating_sub(1), 0);
     let chunks = RankFile::open(site.root(), &files).ok()?.chunks;
     chunks.into_iter().rfind(|chunk| chunk.next_step() <= first_step + 1)
 }
 
+impl History {
+    pub fn open(setting: &Setting, given: &HistoryConfig) -> Result<Self> {
+        let Setting { config, budget, copies, faults, .. } = setting;
+        let resumed = if setting.rank == 0 { resumed_chunk(setting) } else { None };
+        let loosening = resumed.as_ref().map(|chunk| chunk.loosening_at(setting.first_step));
+        let queue = Queue::start(setting)?;
+        let sync_steps = u64::from(given.sync_steps);
+        let overhang = if given.background { sync_steps / OVERHANG_DIVISOR } else { 0 };
+        Ok(Self {
+            config: Arc::clone(config),
+            is_first_rank: setting.rank == 0,
+            budget: Arc::clone(budget),
+            lease: budget.lease(),
+            copies: copies.clone(),
+            faults: faults.clone(),
+            schedule: Schedule::new(setting),
+            survey: Survey::new(setting, resumed.as_ref()),
+            quota: given.budget_mb.map(|_| Quota::new(setting, loosening.unwrap_or_default())),
+            written: queue.written(),
+            lane: Lane::new(Coder::new(setting, given, queue), given.background, setting),
+            possibly_last: None,
+            has_told_of_no_room: false,
+            most_unwritten_steps: (sync_steps + overhang) * config.history_stride(),
+            sync_seconds: given.sync_seconds,
+            synced_at: Instant::now(),
+            is_sync_due: false,
+            awaits_sync: false,
+        })
+    }
+
+    /// The record must not get a step while a kill could take more than it may.
+    fn wait_for_ended_chunk(&mut self) {
+        let least_written =
+            (self.schedule.next_number() + 1).saturating_sub(self.most_unwritten_steps);
+        let is_behind = || self.lane.status().written_before < least_written;
+        while is_behind() && self.lane.wait_for_a_job() {}
+        if is_behind() || self.awaits_sync || !self.lane.has_thread() {
+            self.awaits_sync = false;
+            self.lane.call(Coder::write_ended_chunk);
+        }
+    }
+
+    /// What the coder needs for the mesh that was last surveyed.
+    fn coders_bytes(&self) -> usize {
+        let Ok(needed) = self.survey.described().map(|own| own.bytes_needed()) else { return 0 };
+        let with_vacant = needed + self.lane.status().vacant_bytes;
+        // If the vacant slots do not fit, the coder gives them up.
+        if with_vacant <= self.budget.limit() { with_vacant } else { needed }
+    }
+
+    /// `burden` is that of the step at hand.
+    fn lease_for(&mut self, burden: Burden) {
+        let all = self.lane.burden().and(burden);
+        self.lease.set(all.coder + all.mesh);
+        self.copies.trim_to(self.budget.leasable());
+        self.budget.note_peak();
+    }
+
+    fn order(&mut self, step: Borrowed<'_>, taken: &Taken) -> StepOrder {
+        let (bounds, vanished) = self.survey.take_step(step, taken);
+        StepOrder {
+            taken: *taken,
+            handed_in: Instant::now(),
+            described: self.survey.described().cloned().map_err(Error::clone),
+            bounds,
+            allowance: self.quota.as_ref().map(Quota::allowance).unwrap_or_default(),
+            vanished,
+            ends_chunk: self.is_sync_due,
+        }
+    }
+
+    fn keep(&mut self, step: Borrowed<'_>, taken: &Taken, watch: &mut Stopwatch) {
+        let order = self.order(step, taken);
+        if self.lane.has_thread() && order.described.is_ok() && !order.allowance.leaves_step() {
+            let burden = Burden {
+                copy: 0,
+                mesh: self.survey.take_bytes_of_new_mesh(),
+                coder: self.coders_bytes(),
+            };
+            if let Some(copied) = self.copy(step, taken, burden, watch) {
+                let burden = Burden { copy: copied.copy.bytes(), ..burden };
+                self.lane.post(burden, move |coder| copied.lend(|step| coder.take(step, order)));
+                return;
+            }
+            if !std::mem::replace(&mut self.has_told_of_no_room, true) {
+                let level = if self.is_first_rank { log::Level::Warn } else { log::Level::Info };
+                log::log!(
+                    level,
+                    "\"memory_mb\" has no room for a copy of cycle {}, so the history codes it on the solver's thread, as it will any like it",
+                    taken.stamp.cycle
+                );
+            }
+        }
+        self.code_in_place(step, order, watch);
+    }
+
+    fn code_in_place(&mut self, step: Borrowed<'_>, order: StepOrder, watch: &mut Stopwatch) {
+        watch.lap(Phase::History);
+        self.lane.wait_for_all_jobs();
+        watch.lap(Phase::Wait);
+        self.lease_for(Burden { coder: self.coders_bytes(), ..Burden::default() });
+        self.lane.call(|coder| coder.take(Ok(step), order));
+    }
+
+    /// One copy for all outputs, within the memory that key steps will not ask for.
+    fn copy(
+        &mut self,
+        step: Borrowed<'_>,
+        taken: &Taken,
+        burden: Burden,
+        watch: &mut Stopwatch,
+    ) -> Option<Copied> {
+        let sizes = Sizes::of(step.mesh, step.layout, &self.config, super::wanted_by_any);
+        let held_steps = super::most_held_steps(&self.config, taken);
+        let limit =
+            self.budget.limit().saturating_sub(step.device_bytes + held_steps * step.extra_bytes);
+        let own_share = limit.saturating_sub(held_steps * sizes.held());
+        watch.lap(Phase::History);
+        let has_room = self.lane.wait_for_room(Burden { copy: sizes.held(), ..burden }, own_share);
+        watch.lap(Phase::Wait);
+        if !has_room {
+            return None;
+        }
+        self.lease_for(burden);
+        // Key steps that wait for the disk may have taken the room.
+        while !self.copies.has_room_for(sizes.held(), limit) {
+            if !self.lane.wait_for_a_job() {
+                return None;
+            }
+            watch.lap(Phase::Wait);
+        }
+        let copy = guard(|| self.copies.make(step, sizes, limit, &self.config)).ok()?;
+        self.copies.pass_on(&copy);
+        watch.lap(Phase::Hold);
+        Some(Copied { copy, layout: Arc::clone(step.layout) })
+    }
+
+    fn end_chunk(&mut self) {
+        self.synced_at = Instant::now();
+        self.lane.post(Burden::default(), Coder::end_chunk);
+    }
+
+    fn quota_words(&self) -> usize {
+        self.quota.as_ref().map_or(0, |_| Quota::MESSAGE_LENGTHS.words)
+    }
+}
+
 impl Output for History {
-    fn weigh(&mut self, step: Borrowed<'_>, load: &mut Load, watch: &mut Stopwatch) {
-        self.ranges.forget_offer();
-        self.described = guard(|| self.describe(step));
-        // The record must not get this step before the last chunk is written. `keep` tells of a
-        // time-out.
-        let _ = self.coders.queue.make_ready();
-        if let Ok(described) = &self.described {
-            load.reserved_bytes += bytes_for(described) + self.rosters.vacant_bytes();
+    fn weigh(&mut self, step: Borrowed<'_>, offer: Offer, load: &mut Load, watch: &mut Stopwatch) {
+        self.survey.forget_offer();
+        let mut reading = None;
+        if self.schedule.may_keep(offer) {
+            self.survey.offer(step);
+            watch.lap(Phase::History);
+            self.wait_for_ended_chunk();
+            if self.quota.is_some() {
+                // The step's bounds follow from what all before it have cost, so they must be coded.
+                let values = self.survey.described().map_or(0, |own| own.values);
+                reading = self.lane.call(|coder| coder.read_meter(values));
+            }
+            watch.lap(Phase::Wait);
         }
         if let Some(quota) = &mut self.quota {
-            quota
-                .weigh(self.described.as_ref().map_or(0, |own| own.values), &mut self.coders.queue);
+            quota.offer(reading);
+        }
+        load.reserved_bytes += self.coders_bytes();
+    }
+
+    fn step(&mut self, step: Borrowed<'_>, taken: &Taken, _: &[Chosen], watch: &mut Stopwatch) {
+        self.possibly_last = None;
+        let fate = self.schedule.take(taken);
+        if fate == Fate::Kept {
+            self.keep(step, taken, watch);
+        } else if self.is_sync_due {
+            self.end_chunk();
+        }
+        if self.is_sync_due {
+            (self.synced_at, self.awaits_sync) = (Instant::now(), true);
+        }
+        if fate == Fate::MayBeLast {
+            let burden = Burden { coder: self.coders_bytes(), ..Burden::default() };
+            self.possibly_last = Some((*taken, self.copy(step, taken, burden, watch)));
         }
         watch.lap(Phase::History);
     }
 
-    fn step(&mut self, step: Borrowed<'_>, taken: &Taken, _: &[Chosen], watch: &mut Stopwatch) {
-        self.ranges.take_step(taken.attempt > 0, &self.faults);
-        let vanished = self.vanished_fields(step);
-        let vanished: Vec<&str> = vanished.iter().map(String::as_str).collect();
-        let kept = match self.described.clone() {
-            Ok(_) if self.quota.as_ref().is_some_and(Quota::leaves_step) => {
-                self.end_chunk();
-                Ok(())
-            }
-            Ok(described) => guard(|| self.keep(step, taken, &described, &vanished)),
-            Err(error) => {
-                // The steps before this one are sound.
-                self.end_chunk();
-                Err(error)
-            }
+    fn end_steps(&mut self, watch: &mut Stopwatch) {
+        let Some((taken, copied)) = self.possibly_last.take() else { return };
+        let Some(copied) = copied else {
+            let cycle = taken.stamp.cycle;
+            return self.faults.report("history-last-step", cycle, || {
+                format!(
+                    "the last step, cycle {cycle}, is not in the history: \"memory_mb\" had no room to hold it, and neither the caller nor \"run\" marked it as the last"
+                )
+            });
         };
-        if let Err(error) = kept {
-            report_loss(&self.faults, &error);
-            self.abandon();
+        // The budget has not counted on this step. If it overruns that, it is taken back alone.
+        if self.quota.is_some() {
+            self.end_chunk();
         }
-        if self.chunk.is_none() {
-            self.unsynced_since = Instant::now();
-        }
+        self.survey.forget_offer();
+        copied.lend(|step| match step {
+            Ok(step) => {
+                let order = self.order(step, &taken);
+                self.code_in_place(step, order, watch);
+            }
+            Err(error) => report_loss(&self.faults, &error),
+        });
         watch.lap(Phase::History);
     }
 
     fn finish(&mut self, _: &[Chosen], watch: &mut Stopwatch) {
         self.end_chunk();
-        for (name, _) in self.watches.iter().filter(|(_, watch)| !watch.has_been_there()) {
-            if self.config.history_ids().is_some() && !self.config.awaits_field(name) {
-                self.faults.report_now(&format!("history-field:{name}"), || {
-                    format!("\"history\".\"fields\" names {name:?}, but no step has had that field")
-                });
-            }
-        }
+        self.survey.report_absent_fields();
         watch.lap(Phase::History);
     }
 
@@ -338,17 +353,15 @@ impl Output for History {
     }
 
     fn wait(&mut self) {
-        self.end_chunk();
-        if let Err(error) = self.coders.queue.drain() {
-            report_loss(&self.faults, &error);
-        }
+        self.synced_at = Instant::now();
+        self.lane.call(Coder::flush);
     }
 
     fn message_lengths(&self) -> MessageLengths {
         // The first of the greatest is the open chunk's age, and the first word says whether it is
         // to end. The quota's words come next, and then those of the ranges.
         let quota = self.quota.as_ref().map(|_| Quota::MESSAGE_LENGTHS).unwrap_or_default();
-        let ranges = self.ranges.message_lengths();
+        let ranges = self.survey.ranges.message_lengths();
         MessageLengths {
             added: quota.added,
             greatest: 1 + ranges.greatest,
@@ -357,9 +370,10 @@ impl Output for History {
     }
 
     fn report(&mut self, numbers: Numbers<'_>) {
-        numbers.greatest[0] = self.unsynced_since.elapsed().as_secs_f64();
-        self.ranges.report(&mut numbers.greatest[1..]);
-        if let Some(quota) = &mut self.quota {
+        let unsynced_since = self.synced_at.max(self.lane.status().chunk_ended);
+        numbers.greatest[0] = unsynced_since.elapsed().as_secs_f64();
+        self.survey.ranges.report(&mut numbers.greatest[1..]);
+        if let Some(quota) = &self.quota {
             quota.report(numbers.added);
         }
     }
@@ -367,9 +381,11 @@ impl Output for History {
     fn answer(&mut self, numbers: Numbers<'_>, round: &Round<'_>, words: &mut [i64]) -> bool {
         words[0] = (numbers.greatest[0] >= self.sync_seconds).into();
         let (for_quota, for_ranges) = words[1..].split_at_mut(self.quota_words());
-        self.ranges.answer(&numbers.greatest[1..], for_ranges);
-        if let Some(quota) = &mut self.quota {
-            quota.answer(numbers.added, round, for_quota);
+        self.survey.ranges.answer(&numbers.greatest[1..], for_ranges);
+        if let Some(quota) = &mut self.quota
+            && let Some(taken) = round.taken.filter(|taken| self.schedule.keeps(taken))
+        {
+            quota.answer(numbers.added, &taken, round.ranks, for_quota);
         }
         false
     }
@@ -377,14 +393,14 @@ impl Output for History {
     fn hear(&mut self, words: &[i64]) {
         self.is_sync_due = words[0] != 0;
         let (for_quota, for_ranges) = words[1..].split_at(self.quota_words());
-        self.ranges.hear(for_ranges);
+        self.survey.ranges.hear(for_ranges);
         if let Some(quota) = &mut self.quota {
             quota.hear(for_quota);
         }
     }
 
     fn totals(&self, totals: &mut OutputTotals) {
-        totals.seconds_in_background += self.coders.queue.seconds_in_background();
-        totals.history_bytes = self.coders.queue.written().total;
+        totals.seconds_in_background += self.lane.seconds_in_background();
+        totals.history_bytes = locked(&self.written).total;
     }
 }

@@ -3,7 +3,7 @@
 use super::described::Described;
 use super::exact_arrays::ExactArrays;
 use super::queue::{Ending, Job, Queue};
-use super::ranges::Ranges;
+use super::ranges::StepBounds;
 use super::rosters::{Component, Rosters};
 use super::tracks::OpenTracks;
 use crate::decide::Taken;
@@ -71,10 +71,10 @@ pub(super) struct Incoming<'a> {
     pub step: Borrowed<'a>,
     pub taken: &'a Taken,
     pub described: &'a Arc<Described>,
-    pub ranges: &'a Ranges,
+    pub bounds: &'a StepBounds,
     pub loosening: Loosening,
     /// Only rank 0 keeps these two.
-    pub vanished: &'a [&'a str],
+    pub vanished: &'a [String],
     pub mesh_bounds: Option<Bounds>,
 }
 
@@ -94,10 +94,11 @@ pub(super) struct OpenChunk {
 }
 
 impl OpenChunk {
-    pub fn begin(first_step: u64, queue: &mut Queue) -> Result<Self> {
+    pub fn begin(first_step: u64, config: &Config, queue: &mut Queue) -> Result<Self> {
         queue.send(Job::Begin)?;
+        let stride = config.history_stride() as u32;
         Ok(Self {
-            chunk: Chunk::new(first_step),
+            chunk: Chunk { stride, last_stride: stride, ..Chunk::new(first_step) },
             clock: Clock::default(),
             stamps: [None; 2],
             described: None,
@@ -108,10 +109,17 @@ impl OpenChunk {
         })
     }
 
-    /// Whether a step follows this chunk's newest, or replaces it.
+    pub fn first_step(&self) -> u64 {
+        self.chunk.first_step
+    }
+
+    /// Whether a step follows this chunk's newest, or replaces it. Only its last may come early.
     pub fn can_take(&self, taken: &Taken) -> bool {
-        let next = self.chunk.first_step + u64::from(self.clock.steps());
-        taken.number == next || taken.number + 1 == next
+        let Chunk { stride, last_stride, .. } = self.chunk;
+        let longest_stride = if last_stride == stride { stride.into() } else { 0 };
+        (taken.number + 1)
+            .checked_sub(self.chunk.next_step())
+            .is_some_and(|by| by <= longest_stride)
     }
 
     pub fn is_full(&self, sync_steps: u32) -> bool {
@@ -130,7 +138,7 @@ impl OpenChunk {
         rosters: &mut Rosters,
         coders: &mut Coders,
     ) -> Result<()> {
-        let Incoming { step, taken, described, ranges, loosening, vanished, mesh_bounds } =
+        let Incoming { step, taken, described, bounds, loosening, vanished, mesh_bounds } =
             *incoming;
         let is_new_mesh =
             !self.described.as_ref().is_some_and(|known| Arc::ptr_eq(known, described));
@@ -144,14 +152,14 @@ impl OpenChunk {
         let (length, is_retry) = self.add_step(taken);
         self.note_vanished(vanished, is_retry);
         let nth = self.clock.steps() - 1;
-        if let Some(bounds) = mesh_bounds {
-            note_from(nth, bounds, &mut self.chunk.mesh_bounds);
+        if let Some(mesh_bounds) = mesh_bounds {
+            note_from(nth, mesh_bounds, &mut self.chunk.mesh_bounds);
         }
         if loosening != Loosening::default() || !self.chunk.loosenings.is_empty() {
             note_from(nth, loosening, &mut self.chunk.loosenings);
         }
         self.note_inherited_bounds(step.mesh);
-        self.tracks.add(nth, described, ranges);
+        self.tracks.add(nth, described, bounds);
 
         for number in 0..self.streams.len() {
             let key = &self.streams[number].0;
@@ -170,7 +178,7 @@ impl OpenChunk {
                     .transpose()?,
                 picked: &try_collect(particles.flat_map(Component::picked))?,
                 arrays: &own.map(|own| own.arrays(step)).unwrap_or_default(),
-                bound: own.map_or(0.0, |own| own.bound_by(ranges, loosening)),
+                bound: own.map_or(0.0, |own| own.bound_by(bounds, loosening)),
                 clock: &self.clock,
             };
             let (limits, stored) = coders
@@ -226,7 +234,7 @@ impl OpenChunk {
     pub fn end(
         mut self,
         config: &Config,
-        ranges: &Ranges,
+        bounds: &StepBounds,
         most_bytes: u64,
         coders: &mut Coders,
     ) -> Result<()> {
@@ -238,8 +246,7 @@ impl OpenChunk {
             self.count_stored(stored);
         }
         coders.encoders.retain(|key, _| self.streams.iter().any(|(own, _)| own == key));
-        self.chunk.steps = self.clock.steps();
-        self.chunk.tracks = self.tracks.finish(config, ranges);
+        self.chunk.tracks = self.tracks.finish(config, bounds);
         let blobs = coders.exact_arrays.end_chunk(&mut coders.queue)?;
         let streams = self.streams.into_iter().map(|(_, stream)| stream).collect();
         coders.queue.send(Job::Events(self.events.bytes))?;
@@ -290,13 +297,17 @@ impl OpenChunk {
 
     /// Returns its length, and whether it replaces a step of this chunk.
     fn add_step(&mut self, taken: &Taken) -> (f32, bool) {
-        let nth = (taken.number - self.chunk.first_step) as u32;
-        let is_retry = nth < self.clock.steps();
+        let is_retry = taken.number < self.chunk.next_step();
         if is_retry {
             self.clock.retract();
         } else {
             self.stamps[0] = self.stamps[1];
+            if self.chunk.steps > 0 {
+                self.chunk.last_stride = (taken.number + 1 - self.chunk.next_step()) as u32;
+            }
+            self.chunk.steps += 1;
         }
+        let nth = self.chunk.steps - 1;
         self.stamps[1] = Some(taken.stamp);
         let interval = self.stamps[0].map_or(0.0, |before| match taken.stamp.time - before.time {
             rise if rise > 0.0 => rise,
@@ -313,19 +324,19 @@ impl OpenChunk {
         (length, is_retry)
     }
 
-    fn note_vanished(&mut self, names: &[&str], is_retry: bool) {
+    fn note_vanished(&mut self, names: &[String], is_retry: bool) {
         let nth = self.clock.steps() - 1;
         let spans = &mut self.chunk.vanished;
         for (_, first, count) in spans.iter_mut().filter(|_| is_retry) {
             *count = (*count).min(nth - *first);
         }
-        for &name in names {
+        for name in names {
             match spans
                 .iter_mut()
                 .rfind(|(known, first, count)| known == name && first + count == nth)
             {
                 Some((.., count)) => *count += 1,
-                None => spans.push((name.into(), nth, 1)),
+                None => spans.push((name.clone(), nth, 1)),
             }
         }
     }

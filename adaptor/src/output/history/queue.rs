@@ -62,7 +62,7 @@ pub(super) struct Queue {
 struct Shared {
     waiting_bytes: AtomicUsize,
     has_failed: AtomicBool,
-    written: Mutex<Written>,
+    written: Arc<Mutex<Written>>,
 }
 
 /// So many parts can wait.
@@ -137,14 +137,15 @@ impl Queue {
         self.shared.has_failed.swap(false, SeqCst)
     }
 
-    pub fn written(&self) -> Written {
-        *locked(&self.shared.written)
+    /// The thread keeps it up to date.
+    pub fn written(&self) -> Arc<Mutex<Written>> {
+        Arc::clone(&self.shared.written)
     }
 
     /// Waits until all that was sent is written, though not synced.
     pub fn catch_up(&mut self) -> Result<Written> {
         self.jobs.wait_until(self.is_ending.into())?;
-        Ok(self.written())
+        Ok(*locked(&self.shared.written))
     }
 
     pub fn seconds_in_background(&self) -> f64 {

@@ -30,6 +30,18 @@ pub(super) struct Ranges {
     /// In the order of the messages, which is the same on every rank.
     fields: BTreeMap<FieldKey, Followed>,
     meter: RangeMeter,
+    /// Its ranges are then no longer rank 0's, so it has to store its bounds itself.
+    has_gone_alone: bool,
+}
+
+/// What the ranges give for one step.
+#[derive(Default)]
+pub(super) struct StepBounds(BTreeMap<FieldKey, FieldBound>);
+
+struct FieldBound {
+    bound: RangeBound,
+    is_stored: bool,
+    settled_width: f64,
 }
 
 struct Followed {
@@ -64,7 +76,13 @@ impl Ranges {
             }
         }
         let config = Arc::clone(config);
-        Self { config, is_first_rank: *rank == 0, fields, meter: RangeMeter::default() }
+        Self {
+            config,
+            is_first_rank: *rank == 0,
+            fields,
+            meter: RangeMeter::default(),
+            has_gone_alone: false,
+        }
     }
 
     /// Takes the widths of an earlier launch's chunk, unless they count what is a fill by now.
@@ -180,23 +198,39 @@ impl Ranges {
         }
     }
 
-    /// Of the newest step, without the floor. It is zero for a bound that needs no range.
-    pub fn bound_of(&self, key: &FieldKey) -> f64 {
-        self.fields.get(key).and_then(|field| field.range.bound().get()).unwrap_or(0.0)
+    /// A step that was measured after its round counts, with this rank's ranges alone. Those say
+    /// too little to find a fault.
+    pub fn take_step_alone(&mut self, is_retry: bool) {
+        self.has_gone_alone = true;
+        self.fields.values_mut().for_each(|field| field.range.take_step(field.own, is_retry));
     }
 
-    /// The newest step's bounds that this rank has to store. They may be of fields that it lacks.
-    /// A field without a range can have a bound all the same, from its earlier steps.
-    pub fn bounds_to_store(&self) -> impl Iterator<Item = (&FieldKey, RangeBound)> {
-        let own = self.fields.iter().filter(|(_, field)| self.is_first_rank || !field.is_shared);
-        own.filter_map(|(key, Followed { range, .. })| {
+    /// Of the newest step.
+    pub fn bounds(&self) -> StepBounds {
+        let of_field = |(key, Followed { range, is_shared, .. }): (&FieldKey, &Followed)| {
             let bound = range.bound();
-            (range.has_values() || bound.get() > Some(0.0)).then_some((key, bound))
-        })
+            // A field without a range can have a bound all the same, from its earlier steps.
+            let is_stored = (self.is_first_rank || self.has_gone_alone || !is_shared)
+                && (range.has_values() || bound.get() > Some(0.0));
+            (key.clone(), FieldBound { bound, is_stored, settled_width: range.settled_width() })
+        };
+        StepBounds(self.fields.iter().map(of_field).collect())
+    }
+}
+
+impl StepBounds {
+    /// Without the floor. It is zero for a bound that needs no range.
+    pub fn of(&self, key: &FieldKey) -> f64 {
+        self.0.get(key).and_then(|field| field.bound.get()).unwrap_or(0.0)
+    }
+
+    /// Those that this rank has to store. They may be of fields that it lacks.
+    pub fn to_store(&self) -> impl Iterator<Item = (&FieldKey, RangeBound)> {
+        self.0.iter().filter(|(_, field)| field.is_stored).map(|(key, field)| (key, field.bound))
     }
 
     pub fn settled_width(&self, key: &FieldKey) -> f64 {
-        self.fields.get(key).map_or(0.0, |field| field.range.settled_width())
+        self.0.get(key).map_or(0.0, |field| field.settled_width)
     }
 }
 

@@ -1,37 +1,72 @@
-//! Copies of the steps that may still be chosen, in memory that is used again and again.
+//! Copies of the steps that may still be chosen.
 
-use super::Snapshot;
-use super::snapshot::Sizes;
-use crate::output::budget::Lease;
-use crate::output::{Borrowed, Budget};
+use crate::output::copies::{Copies, StepCopy};
+use crate::output::snapshot::{Sizes, Wanted};
+use crate::output::{Borrowed, Budget, Setting};
+use keystep_core::mesh::{Array, Field, PieceView, Role};
 use keystep_store::Result;
 use keystep_store::config::Config;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-/// Memory that is kept for later copies.
-const MOST_SPARE: usize = 4;
-
-pub(super) struct HeldStep {
-    pub snapshot: Snapshot,
-    lease: Lease,
-}
+pub(super) type HeldStep = Arc<StepCopy>;
 
 pub(super) struct HeldSteps {
     budget: Arc<Budget>,
+    pub copies: Copies,
     /// What other outputs have reserved of the budget.
     pub reserved_bytes: usize,
     by_number: BTreeMap<u64, HeldStep>,
-    spare: Vec<HeldStep>,
+}
+
+pub(in crate::output) fn wanted(
+    field: Field<'_>,
+    piece: Option<(PieceView<'_>, usize)>,
+    config: &Config,
+) -> Wanted {
+    if piece.is_none() || is_saved(field, config) { Wanted::WithoutGhosts } else { Wanted::Nothing }
+}
+
+fn is_saved(field: Field<'_>, config: &Config) -> bool {
+    match field.role {
+        // The layout knows what they exclude.
+        Role::CellFlags | Role::CellMarks => false,
+        role if role.is_data() => config.saves(field.name, role, field.traits),
+        _ => true,
+    }
+}
+
+/// What a step takes when it is saved, before compression.
+pub(super) fn bytes_to_save(Borrowed { mesh, layout, .. }: Borrowed<'_>, config: &Config) -> usize {
+    let size = |field: Field<'_>| field.arrays.iter().map(Array::packed_size).sum::<usize>();
+    let mut bytes = mesh.own_fields().map(size).sum();
+    for own in &layout.own {
+        let piece = mesh.piece(own.index);
+        for field in piece.fields().filter(|&field| is_saved(field, config)) {
+            let tuple: usize = field.arrays.iter().map(Array::tuple_size).sum();
+            bytes += match field.role {
+                _ if field.traits.is_text() => size(field),
+                Role::Cell => tuple * own.interior.count(),
+                Role::Point | Role::Points => tuple * piece.points_of(own.interior).count(),
+                // It is written with its mean over each cell.
+                Role::Staggered(_) => {
+                    let values = piece.values_of(field.role, own.interior);
+                    tuple * (values.count() + own.interior.count())
+                }
+                _ => size(field),
+            };
+        }
+    }
+    bytes
 }
 
 impl HeldSteps {
-    pub fn new(budget: &Arc<Budget>) -> Self {
+    pub fn new(Setting { budget, copies, .. }: &Setting) -> Self {
         Self {
             budget: Arc::clone(budget),
+            copies: copies.clone(),
             reserved_bytes: 0,
             by_number: BTreeMap::new(),
-            spare: Vec::new(),
         }
     }
 
@@ -45,48 +80,22 @@ impl HeldSteps {
 
     /// Keeps only the steps with these numbers.
     pub fn release_all_but(&mut self, numbers: std::ops::Range<u64>) {
-        let (kept, released): (BTreeMap<_, _>, _) = std::mem::take(&mut self.by_number)
-            .into_iter()
-            .partition(|(number, _)| numbers.contains(number));
-        self.by_number = kept;
-        self.spare.extend(released.into_values());
-    }
-
-    pub fn give_back(&mut self, memory: HeldStep) {
-        self.spare.push(memory);
+        self.by_number.retain(|number, _| numbers.contains(number));
     }
 
     /// Whether a copy of so many bytes fits beside the steps that are held or being written.
     pub fn has_room_for(&mut self, bytes: usize) -> bool {
-        let spare: usize = self.spare.iter().map(|memory| memory.lease.bytes()).sum();
-        let most_leased = self.limit_for(bytes) - bytes + spare;
-        if self.budget.leased() > most_leased {
-            for memory in self.by_number.values_mut() {
-                memory.snapshot.give_back_slack();
-                memory.lease.set(memory.snapshot.capacity());
-            }
+        let limit = self.limit_for(bytes);
+        if self.copies.has_room_for(bytes, limit) {
+            return true;
         }
-        self.budget.leased() <= most_leased
+        self.by_number.values_mut().filter_map(Arc::get_mut).for_each(StepCopy::give_back_slack);
+        self.copies.has_room_for(bytes, limit)
     }
 
     /// Copies a step, for which [`Self::has_room_for`] must hold.
-    pub fn copy(&mut self, step: Borrowed<'_>, sizes: Sizes, config: &Config) -> Result<HeldStep> {
-        let bytes = sizes.held();
-        let unused = || HeldStep { snapshot: Snapshot::default(), lease: self.budget.lease() };
-        let mut memory = self.spare.pop().unwrap_or_else(unused);
-        memory.lease.set(0);
-        let limit = self.limit_for(bytes);
-        self.spare.truncate(MOST_SPARE);
-        while self.budget.leased() + bytes > limit && self.spare.pop().is_some() {}
-
-        // Slack spares a mesh that changes a little from moving its copies, if memory is ample.
-        let is_ample = self.budget.leased() + 2 * bytes <= limit / 2;
-        let slack = if is_ample { bytes / 4 } else { 0 };
-        memory.snapshot.resize(sizes, slack)?;
-        memory.lease.set(memory.snapshot.capacity());
-        self.budget.note_peak();
-        memory.snapshot.fill(step.mesh, step.layout, config)?;
-        Ok(memory)
+    pub fn copy(&self, step: Borrowed<'_>, sizes: Sizes, config: &Config) -> Result<HeldStep> {
+        self.copies.make(step, sizes, self.limit_for(sizes.held()), config)
     }
 
     /// The caller's own bytes never leave less than one step.

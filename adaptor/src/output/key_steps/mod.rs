@@ -1,6 +1,6 @@
 //! Key steps: the chosen steps, saved whole.
 //!
-//! A step is chosen some steps late, so each is first `held` as a `snapshot`, by the `copier`. A
+//! A step is chosen some steps late, so each is first `held` as a copy. A
 //! chosen one joins the `queue`, whose thread writes this rank's files of it, a `rank_save`, into the
 //! staging folder. When all ranks `commit` it, rank 0's `publishing` hands it to the `publisher`. That
 //! has the `assembler` add the files that list all ranks' pieces, moves the step into place, and
@@ -11,19 +11,19 @@
 
 mod assembler;
 mod commit;
-mod copier;
 mod held;
 mod index_schedule;
 mod publisher;
 mod publishing;
 mod queue;
 mod rank_save;
-mod snapshot;
 
-pub use snapshot::Snapshot;
+pub(super) use held::wanted;
 
+use super::snapshot::Sizes;
 use super::{
-    Borrowed, Budget, Chosen, Load, MessageLengths, Numbers, Output, OutputTotals, Round, Setting,
+    Borrowed, Budget, Chosen, Load, MessageLengths, Numbers, Offer, Output, OutputTotals, Round,
+    Setting,
 };
 use crate::decide::Taken;
 use crate::faults::Inbox;
@@ -35,7 +35,6 @@ use keystep_store::{Error, ErrorKind, Result};
 use publishing::Publishing;
 use queue::WriteQueue;
 use rank_save::{RankSave, SaveState};
-use snapshot::Sizes;
 use std::sync::Arc;
 
 pub(super) struct KeySteps {
@@ -44,8 +43,8 @@ pub(super) struct KeySteps {
     faults: Inbox,
     /// How many steps are held at a time: by the config, or none after falling back.
     lag: usize,
-    /// The sizes of a copy of the step that was last weighed.
-    sizes: Sizes,
+    /// Those of a copy of the step that was last weighed, in a run that has key steps.
+    sizes: Option<Sizes>,
     held: HeldSteps,
     queue: WriteQueue,
     saves: RankSaves,
@@ -68,8 +67,8 @@ impl KeySteps {
             budget: Arc::clone(budget),
             faults: faults.clone(),
             lag: if config.has_key_steps() { config.settings([]).lag() as usize } else { 0 },
-            sizes: Sizes::default(),
-            held: HeldSteps::new(budget),
+            sizes: None,
+            held: HeldSteps::new(setting),
             queue: WriteQueue::start(setting)?,
             saves: RankSaves::default(),
             gives_up_chosen: false,
@@ -96,11 +95,16 @@ impl KeySteps {
         ChosenCopy { save: self.saves.begin(chosen), copy }
     }
 
-    fn copy(&mut self, step: Borrowed<'_>, watch: &mut Stopwatch) -> Result<HeldStep> {
-        let bytes = self.sizes.held();
+    fn copy(
+        &mut self,
+        step: Borrowed<'_>,
+        sizes: Sizes,
+        watch: &mut Stopwatch,
+    ) -> Result<HeldStep> {
+        let bytes = sizes.held();
         let room = self.queue.wait_until(&mut self.held, |held, _| held.has_room_for(bytes));
         watch.lap(Phase::Wait);
-        let copy = room.and_then(|()| self.held.copy(step, self.sizes, &self.config));
+        let copy = room.and_then(|()| self.held.copy(step, sizes, &self.config));
         watch.lap(Phase::Hold);
         copy
     }
@@ -121,11 +125,13 @@ impl KeySteps {
 }
 
 impl Output for KeySteps {
-    fn weigh(&mut self, step: Borrowed<'_>, load: &mut Load, _: &mut Stopwatch) {
-        let sizes = Snapshot::sizes(step.mesh, step.layout, &self.config);
-        self.sizes = sizes;
+    fn weigh(&mut self, step: Borrowed<'_>, _: Offer, load: &mut Load, _: &mut Stopwatch) {
+        load.bytes += held::bytes_to_save(step, &self.config);
+        if !self.config.has_key_steps() {
+            return;
+        }
+        let sizes = *self.sizes.insert(Sizes::of(step.mesh, step.layout, &self.config, wanted));
         self.held.reserved_bytes = load.reserved_bytes;
-        load.bytes += sizes.written;
         // One more step than is held has to fit, for the write queue.
         let copies = (sizes.held() + step.extra_bytes) * (self.lag + 1);
         let needed = copies + step.device_bytes + load.reserved_bytes;
@@ -150,23 +156,27 @@ impl Output for KeySteps {
         chosen: &[Chosen],
         watch: &mut Stopwatch,
     ) {
+        let passed_on = self.held.copies.take_passed_on();
         if !taken.is_holding {
             self.lag = 0;
         }
         self.budget.set_callers_bytes(step.extra_bytes * self.lag + step.device_bytes);
+        let Some(sizes) = self.sizes else { return };
         let chosen = self.admit(chosen);
         let earlier = chosen.iter().filter(|(number, _)| *number != taken.number);
         let mut ready: Vec<ChosenCopy> = earlier.map(|&one| self.take_held(one)).collect();
         // The try that a retry replaces goes too.
         self.held.release_all_but(taken.held_from..taken.number);
         // The writer would slow the copy down, so it starts later, unless it has to make room.
-        if !self.held.has_room_for(self.sizes.held()) {
+        if passed_on.is_none() && !self.held.has_room_for(sizes.held()) {
             self.enqueue(std::mem::take(&mut ready), watch);
         }
 
         if let Some(&at_hand) = chosen.iter().find(|(number, _)| *number == taken.number) {
             let save = self.saves.begin(at_hand);
-            if self.sizes.held() + step.device_bytes + self.held.reserved_bytes
+            if let Some(copy) = passed_on {
+                ready.push(ChosenCopy { save, copy: Ok(copy) });
+            } else if sizes.held() + step.device_bytes + self.held.reserved_bytes
                 > self.budget.limit()
             {
                 self.budget.note_peak();
@@ -174,11 +184,11 @@ impl Output for KeySteps {
                     self.give_up(&save, &error);
                 }
             } else {
-                ready.push(ChosenCopy { save, copy: self.copy(step, watch) });
+                ready.push(ChosenCopy { save, copy: self.copy(step, sizes, watch) });
             }
         } else if taken.number >= taken.held_from {
             // A step that could not be held is a fault only if it is chosen.
-            if let Ok(copy) = self.copy(step, watch) {
+            if let Some(copy) = passed_on.or_else(|| self.copy(step, sizes, watch).ok()) {
                 self.held.hold(taken.number, copy);
             }
         }

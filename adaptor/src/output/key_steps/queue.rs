@@ -5,7 +5,7 @@ use super::rank_save::{RankSave, RankSaveWriter};
 use crate::output::disk_queue::DiskQueue;
 use crate::output::{Borrowed, Setting};
 use keystep_store::{ErrorKind, Result};
-use std::sync::{Arc, mpsc};
+use std::sync::Arc;
 use std::time::Instant;
 
 pub(super) const LENGTH: usize = 8;
@@ -14,17 +14,13 @@ pub(super) struct WriteQueue {
     pub jobs: DiskQueue<Arc<RankSaveWriter>>,
     /// The thread's own, for a step that is written in place.
     writer: Arc<RankSaveWriter>,
-    /// Returns the memory of each written step.
-    send_back: mpsc::Sender<HeldStep>,
-    sent_back: mpsc::Receiver<HeldStep>,
 }
 
 impl WriteQueue {
     pub fn start(setting: &Setting) -> Result<Self> {
-        let (send_back, sent_back) = mpsc::channel();
         let writer = Arc::new(RankSaveWriter::new(setting));
         let jobs = DiskQueue::start("keystep-writer", Arc::clone(&writer), setting)?;
-        Ok(Self { jobs, writer, send_back, sent_back })
+        Ok(Self { jobs, writer })
     }
 
     /// Waits for a place in the queue.
@@ -34,16 +30,9 @@ impl WriteQueue {
         step: HeldStep,
         held: &mut HeldSteps,
     ) -> Result<()> {
-        if let Err(error) = self.wait_until(held, |_, backlog| backlog < LENGTH) {
-            held.give_back(step);
-            return Err(error);
-        }
-        let send_back = self.send_back.clone();
+        self.wait_until(held, |_, backlog| backlog < LENGTH)?;
         let save = Arc::clone(save);
-        self.jobs.post(move |writer| {
-            writer.write_and_sync(&save, &step.snapshot);
-            let _ = send_back.send(step);
-        });
+        self.jobs.post(move |writer| writer.write_and_sync(&save, step.snapshot()));
         Ok(())
     }
 
@@ -71,7 +60,6 @@ impl WriteQueue {
         let start = Instant::now();
         loop {
             let backlog = self.jobs.backlog();
-            self.sent_back.try_iter().for_each(|memory| held.give_back(memory));
             if is_ready(held, backlog) {
                 return Ok(());
             }

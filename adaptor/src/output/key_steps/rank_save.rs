@@ -1,9 +1,8 @@
 //! One rank's part of one save: its files, and how far they have come.
 
-use super::Snapshot;
 use crate::directory::{LaunchSite, StagedStep};
 use crate::faults::Inbox;
-use crate::output::{Borrowed, Chosen, Setting};
+use crate::output::{Borrowed, Chosen, Setting, Snapshot};
 use keystep_store::config::Config;
 use keystep_store::format::{OwnLayout, Part, Sink};
 use keystep_store::panics::guard;

@@ -28,6 +28,8 @@ struct Summary {
 
 /// They follow the summary, if a budget has loosened any step or if more follows.
 type Loosenings = Vec<(u32, u16)>;
+/// A chunk's stride and its last one. They follow those, if they are not 1 or if more follows.
+type Strides = (u32, u32);
 
 /// See [`BoundTrack`].
 #[derive(Serialize, Deserialize)]
@@ -41,7 +43,7 @@ struct Track {
 }
 
 /// See [`InheritedBound`]: the name, the first step and the end, and the absolute and the relative
-/// part. Any number of these follow the loosenings.
+/// part. Any number of these follow the strides.
 type Inherited = (String, u32, u32, f64, f64);
 
 /// `offset` is where the entry will lie, and `contents` where those of the chunk do.
@@ -82,8 +84,13 @@ pub fn write_summary(chunk: Chunk, offset: u64, contents: u64) -> Vec<u8> {
     let mut payload = vec![FORMAT];
     append(&summary, &mut payload);
     let loosenings: Loosenings = chunk.loosenings.iter().map(|&(nth, own)| (nth, own.0)).collect();
-    if !loosenings.is_empty() || !chunk.inherited.is_empty() {
+    let strides: Strides = (chunk.stride, chunk.last_stride);
+    let has_strides = strides != (1, 1) || !chunk.inherited.is_empty();
+    if !loosenings.is_empty() || has_strides {
         append(&loosenings, &mut payload);
+    }
+    if has_strides {
+        append(&strides, &mut payload);
     }
     for InheritedBound { name, steps, bound } in chunk.inherited {
         let one: Inherited = (name, steps.start, steps.end, bound.absolute, bound.relative);
@@ -95,8 +102,13 @@ pub fn write_summary(chunk: Chunk, offset: u64, contents: u64) -> Vec<u8> {
 /// From what follows the byte for the format, in an entry of so many bytes.
 pub fn read_summary(bytes: &[u8], entry_size: u64) -> Option<Chunk> {
     let (summary, rest): (Summary, _) = postcard::take_from_bytes(bytes).ok()?;
-    let (loosenings, mut rest): (Loosenings, _) =
+    let (loosenings, rest): (Loosenings, _) =
         if rest.is_empty() { (Vec::new(), rest) } else { postcard::take_from_bytes(rest).ok()? };
+    let ((stride, last_stride), mut rest): (Strides, _) =
+        if rest.is_empty() { ((1, 1), rest) } else { postcard::take_from_bytes(rest).ok()? };
+    if !(1..=stride).contains(&last_stride) {
+        return None;
+    }
     let mut inherited = Vec::new();
     while !rest.is_empty() {
         let ((name, start, end, absolute, relative), after) =
@@ -119,6 +131,8 @@ pub fn read_summary(bytes: &[u8], entry_size: u64) -> Option<Chunk> {
     Some(Chunk {
         first_step,
         steps,
+        stride,
+        last_stride,
         retries,
         vanished,
         streams: summary.streams.into_iter().map(cost).collect(),

@@ -4,11 +4,15 @@
 //! made, at the ratio that the last count has shown. A count waits for the writer, so the guesses
 //! and the files do not depend on how fast that is.
 
-use super::Orders;
-use crate::output::history::open_chunk::{Made, Progress};
+use super::{Allowance, Orders};
+use crate::output::Borrowed;
+use crate::output::history::open_chunk::{Coders, Made, OpenChunk, Progress};
+use crate::output::history::queue::Queue;
+use crate::output::history::rosters::Rosters;
 use crate::output::history::writer::Written;
 use bytemuck::{Pod, Zeroable};
 use keystep_core::codec::Bytes;
+use keystep_store::Result;
 
 /// A whole field's bytes fall about with this power of its bound.
 const FIELD_POWER: f64 = 0.3;
@@ -20,7 +24,9 @@ const RATIO_WEIGHT: f64 = 256.0;
 /// The numbers of all ranks add up.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Reading {
+pub(in crate::output::history) struct Reading {
+    /// How many have been read.
+    pub meters: f64,
     /// The bytes before the open chunk, and those that it would take if it ended now.
     pub ended: f64,
     pub claim: f64,
@@ -38,8 +44,10 @@ pub(super) struct Reading {
 #[derive(Default)]
 pub(in crate::output::history) struct Meter {
     /// Of the step that is being offered.
-    pub values: usize,
-    pub awaits_count: bool,
+    values: usize,
+    /// For the newest step.
+    orders: Orders,
+    awaits_count: bool,
     /// At the last count: what was written, and what had been made by then.
     written: Written,
     counted: Made,
@@ -67,12 +75,47 @@ struct Trial {
 }
 
 impl Meter {
-    pub(super) fn new(sync_steps: u32) -> Self {
-        Self { knots_ratio: 1.0, others_ratio: 1.0, chunk_steps: sync_steps, ..Self::default() }
+    pub fn new(sync_steps: u32) -> Self {
+        let orders = Orders { factor: 1.0, ..Orders::default() };
+        Self {
+            orders,
+            knots_ratio: 1.0,
+            others_ratio: 1.0,
+            chunk_steps: sync_steps,
+            ..Self::default()
+        }
     }
 
-    /// The open chunk has taken a step.
-    pub(super) fn note_step(&mut self, progress: Progress) {
+    /// A step with so many values is offered.
+    pub fn weigh(&mut self, values: usize, queue: &mut Queue) -> Reading {
+        self.values = values;
+        if self.awaits_count
+            && let Ok(written) = queue.catch_up()
+        {
+            self.count(written);
+        }
+        self.read()
+    }
+
+    /// The chunk has taken a step.
+    pub fn note_step(
+        &mut self,
+        step: Borrowed<'_>,
+        Allowance { orders, .. }: Allowance,
+        chunk: &mut OpenChunk,
+        rosters: &Rosters,
+        coders: &mut Coders,
+    ) -> Result<()> {
+        self.orders = orders;
+        self.note_progress(chunk.progress(coders));
+        if orders.has(Orders::TRY) {
+            self.note_trial(chunk.try_whole(step, rosters, coders)?, orders.factor);
+        }
+        self.awaits_count |= orders.has(Orders::COUNT);
+        if self.awaits_count { chunk.send_waiting(coders) } else { Ok(()) }
+    }
+
+    fn note_progress(&mut self, progress: Progress) {
         let added = progress.made - std::mem::replace(&mut self.made, progress.made);
         if self.chunk.replace(progress).is_some() {
             self.steps = self.steps + self.packed(added);
@@ -83,7 +126,7 @@ impl Meter {
         }
     }
 
-    pub(super) fn note_trial(&mut self, whole: Bytes, factor: f64) {
+    fn note_trial(&mut self, whole: Bytes, factor: f64) {
         self.trial = Trial { bytes_a_value: whole * (1.0 / self.values.max(1) as f64), factor };
     }
 
@@ -105,7 +148,7 @@ impl Meter {
     }
 
     /// All that was made has been written.
-    pub(super) fn count(&mut self, written: Written) {
+    fn count(&mut self, written: Written) {
         let update = |ratio: &mut f64, packed: u64, made: f64| {
             if made > 0.0 {
                 *ratio = (packed as f64 + RATIO_WEIGHT * *ratio) / (made + RATIO_WEIGHT);
@@ -124,8 +167,8 @@ impl Meter {
         made.knots * self.knots_ratio + Bytes::exact(made.others * self.others_ratio)
     }
 
-    /// `orders` are those for the newest step.
-    pub(super) fn read(&self, orders: &Orders) -> Reading {
+    fn read(&self) -> Reading {
+        let orders = &self.orders;
         let Written { total, open, open_labels, dropped_chunks, .. } = self.written;
         let uncounted = self.packed(self.made - self.counted).sum();
         let chunk_end = self.chunk_end(orders.factor);
@@ -137,6 +180,7 @@ impl Meter {
         let seams = whole_seams + orders.spare_steps / length + f64::from(self.chunk.is_none());
         let seam = chunk_end * 2.0 + Bytes::exact(self.opening * self.others_ratio + trailer_bytes);
         let mut reading = Reading {
+            meters: 1.0,
             ended: total as f64,
             claim: uncounted,
             uncounted,

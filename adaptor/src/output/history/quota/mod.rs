@@ -9,26 +9,24 @@ mod loosener;
 mod meter;
 mod steward;
 
-use super::open_chunk::{Coders, OpenChunk};
-use super::queue::Queue;
-use super::rosters::Rosters;
-use crate::output::{Borrowed, MessageLengths, Round, Setting};
+pub(super) use meter::{Meter, Reading};
+
+use crate::decide::Taken;
+use crate::output::{MessageLengths, Setting};
 use bytemuck::{Pod, Zeroable};
-use keystep_store::Result;
 use keystep_store::container::track::Loosening;
-use meter::{Meter, Reading};
 use steward::Steward;
 
+/// The part on the solver's thread. The meter is the coder's.
 pub(super) struct Quota {
-    pub meter: Meter,
     /// Only on rank 0.
     steward: Option<Steward>,
-    reported: Reading,
-    /// For the newest step.
-    orders: Orders,
+    offered: Reading,
+    /// For the newest step that is kept.
+    allowance: Allowance,
 }
 
-/// Rank 0's answer to a step. In any other round, and after a failure, all is zero.
+/// Rank 0's answer to a step that is kept. In any other round, and after a failure, all is zero.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 struct Orders {
@@ -56,6 +54,30 @@ impl Orders {
     }
 }
 
+/// What a rank's coder is told with a step. Without a budget it is the default.
+#[derive(Clone, Copy)]
+pub(super) struct Allowance {
+    orders: Orders,
+    /// What this rank's files may take when a chunk has ended.
+    pub most_bytes: u64,
+}
+
+impl Default for Allowance {
+    fn default() -> Self {
+        Self { orders: Orders::default(), most_bytes: u64::MAX }
+    }
+}
+
+impl Allowance {
+    pub fn loosening(&self) -> Loosening {
+        Loosening::at_most(self.orders.factor)
+    }
+
+    pub fn leaves_step(&self) -> bool {
+        self.orders.has(Orders::LEAVE)
+    }
+}
+
 impl Quota {
     pub const MESSAGE_LENGTHS: MessageLengths = MessageLengths {
         added: size_of::<Reading>() / size_of::<f64>(),
@@ -64,74 +86,45 @@ impl Quota {
     };
 
     /// `resumed` is the loosening with which the last launch has left off.
-    pub fn new(setting: &Setting, sync_steps: u32, resumed: Loosening) -> Self {
+    pub fn new(setting: &Setting, resumed: Loosening) -> Self {
+        let orders = Orders { factor: resumed.factor(), ..Orders::default() };
         Self {
-            meter: Meter::new(sync_steps),
             steward: setting
                 .history_budget()
                 .map(|bytes| Steward::new(setting, bytes, resumed.factor())),
-            reported: Reading::default(),
-            orders: Orders { factor: resumed.factor(), ..Orders::default() },
+            offered: Reading::default(),
+            allowance: Allowance { orders, most_bytes: 0 },
         }
     }
 
-    pub fn loosening(&self) -> Loosening {
-        Loosening::at_most(self.orders.factor)
+    pub fn allowance(&self) -> Allowance {
+        self.allowance
     }
 
-    pub fn leaves_step(&self) -> bool {
-        self.orders.has(Orders::LEAVE)
+    /// Before a step's round. A rank that expects it to be left out has not read its meter.
+    pub fn offer(&mut self, reading: Option<Reading>) {
+        self.offered = reading.unwrap_or_default();
     }
 
-    /// What this rank's files may take when a chunk has ended.
-    pub fn most_bytes(&self) -> u64 {
-        let Reading { ended, claim, values, .. } = self.reported;
-        let Orders { per_claim, per_value, per_rank, .. } = self.orders;
-        (ended + per_claim * claim + per_value * values + per_rank) as u64
+    pub fn report(&self, added: &mut [f64]) {
+        added.copy_from_slice(bytemuck::cast_slice(&[self.offered]));
     }
 
-    /// A step with so many values is offered.
-    pub fn weigh(&mut self, values: usize, queue: &mut Queue) {
-        self.meter.values = values;
-        if self.meter.awaits_count
-            && let Ok(written) = queue.catch_up()
-        {
-            self.meter.count(written);
-        }
-    }
-
-    /// The chunk has taken a step.
-    pub fn note_step(
-        &mut self,
-        step: Borrowed<'_>,
-        chunk: &mut OpenChunk,
-        rosters: &Rosters,
-        coders: &mut Coders,
-    ) -> Result<()> {
-        self.meter.note_step(chunk.progress(coders));
-        if self.orders.has(Orders::TRY) {
-            self.meter.note_trial(chunk.try_whole(step, rosters, coders)?, self.orders.factor);
-        }
-        self.meter.awaits_count |= self.orders.has(Orders::COUNT);
-        if self.meter.awaits_count { chunk.send_waiting(coders) } else { Ok(()) }
-    }
-
-    pub fn report(&mut self, added: &mut [f64]) {
-        self.reported = self.meter.read(&self.orders);
-        added.copy_from_slice(bytemuck::cast_slice(&[self.reported]));
-    }
-
-    pub fn answer(&mut self, added: &[f64], round: &Round<'_>, words: &mut [i64]) {
-        if let (Some(steward), Some(taken)) = (&mut self.steward, &round.taken) {
-            let orders = steward.decide(taken, &bytemuck::cast_slice(added)[0], round.ranks);
-            words.copy_from_slice(bytemuck::cast_slice(&[orders]));
+    /// For a step that is kept. The last orders stand unless all ranks have read their meters.
+    pub fn answer(&mut self, added: &[f64], taken: &Taken, ranks: usize, words: &mut [i64]) {
+        let all: &Reading = &bytemuck::cast_slice(added)[0];
+        if let Some(steward) = self.steward.as_mut().filter(|_| all.meters == ranks as f64) {
+            words.copy_from_slice(bytemuck::cast_slice(&[steward.decide(taken, all, ranks)]));
         }
     }
 
     pub fn hear(&mut self, words: &[i64]) {
         let orders: Orders = bytemuck::cast_slice(words)[0];
         if orders.factor > 0.0 {
-            self.orders = orders;
+            let Reading { ended, claim, values, .. } = self.offered;
+            let Orders { per_claim, per_value, per_rank, .. } = orders;
+            let most_bytes = (ended + per_claim * claim + per_value * values + per_rank) as u64;
+            self.allowance = Allowance { orders, most_bytes };
         }
     }
 }

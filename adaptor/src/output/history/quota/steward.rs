@@ -28,6 +28,8 @@ pub(super) struct Steward {
     bytes: f64,
     loosener: Loosener,
     horizon: Horizon,
+    /// All steps here are counted in strides: they are those that the history keeps.
+    stride: u64,
     first_step: u64,
     before: Reading,
     /// Its step and its factor.
@@ -52,7 +54,8 @@ impl Steward {
             bytes,
             loosener: Loosener::new(factor),
             horizon: Horizon::new(config.run),
-            first_step: *first_step,
+            stride: config.history_stride(),
+            first_step: first_step.div_ceil(config.history_stride()),
             before: Reading::default(),
             last_trial: None,
             leaps: 0,
@@ -66,10 +69,11 @@ impl Steward {
         let before = std::mem::replace(&mut self.before, *all);
         let last_step = all.steps - before.steps;
         let room = self.bytes - all.ended - all.claim;
-        let step = taken.number.saturating_sub(self.first_step);
-        let likely_steps = self.horizon.likely_steps(step, taken.stamp, taken.number + 1);
+        let number = taken.number.div_ceil(self.stride);
+        let step = number.saturating_sub(self.first_step);
+        let likely_steps = self.horizon.likely_steps(step, taken.stamp, number + 1);
         let steps_ahead = likely_steps.unwrap_or(0.0);
-        let steps_in_all = (taken.number + 1) as f64 + steps_ahead;
+        let steps_in_all = (number + 1) as f64 + steps_ahead;
 
         self.state = match all.dropped_chunks > before.dropped_chunks {
             true => self.state_after_drop(&before),
