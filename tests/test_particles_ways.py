@@ -7,7 +7,7 @@ from c_api import calls
 from catalyst2 import nodes
 from catalyst2.jobs import with_mpi
 from meshes import attach, leaves, multiblock, polydata, read_in_vtk, unstructured
-from support import command, fault_kinds
+from support import BUILD, command, fault_kinds, run, write_config
 from swarms import BOUND, HISTORY, assert_kept, changed, cut, grid, in_boxes, keep, swarm
 from test_reader import at, simple  # noqa: F401
 from vtkmodules.util.numpy_support import vtk_to_numpy
@@ -123,6 +123,15 @@ def test_the_c_api(tmp_path, out):
     steps = [[call for box in in_boxes(step, 2) for call in box_calls(box)] for step in GIVEN]
     calls.call(tmp_path, {"history": HISTORY, "output": {"directory": str(out)}}, *steps)
     assert_followed(out)
+
+
+@pytest.mark.parametrize("program", ["cpp-particles", "fortran-particles"])
+def test_the_other_compiled_apis(tmp_path, out, program):
+    write_config(tmp_path / "keystep.json", {"history": HISTORY, "output": {"directory": str(out)}})
+    run(BUILD / "bin" / program, cwd=tmp_path)
+    assert not fault_kinds(out)
+    true = np.arange(101) + np.arange(20)[:, None] / 4
+    np.testing.assert_allclose(keystep.open(out).track("points", range(101)), true, 0, BOUND)
 
 
 @with_mpi
