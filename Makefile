@@ -51,6 +51,7 @@ bench: test-build
 	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(ANALYSIS_PYTHON) bench/probe.py
 	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(ANALYSIS_PYTHON) bench/arrays.py
 	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(PYTHON) bench/ranks_opened.py
+	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(PYTHON) bench/particle_memory.py
 	KEYSTEP_LOG=error $(PYTHON) bench/scale.py $(BUILD)
 
 fidelity: test-build
