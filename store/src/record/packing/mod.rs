@@ -7,7 +7,19 @@
 //!
 //! Such differences can be undone in both directions, so a group ends with the differences that its
 //! series have come to. The rows before a damaged spot follow from the group's start and those after
-//! it from the group's end. `docs/format.md` defines the bytes.
+//! it from the group's end.
+//!
+//! # The bytes
+//!
+//! Each packed step, a retry too, is the next row of its group. A group gives each series an *order*
+//! from 1 to 8, or leaves it out: with 0 if it has only gaps, and with `-1 - k` if it has the bits of
+//! the earlier series `k`. Row `i`, from 0, has the backward difference of that order, or of order
+//! `i` if that is less, modulo 2^64. All of these are lists of `numbers`:
+//!
+//! - A row lists the differences of the series that are not left out. A group's first row lists the
+//!   orders of all series before that.
+//! - A group's end lists the orders. Then for each `j` from 0 to 7, it lists the last row's difference
+//!   of order `j` for the series whose order is above `j`; zero if the group has at most `j` rows.
 
 mod numbers;
 mod packer;

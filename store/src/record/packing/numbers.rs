@@ -2,6 +2,11 @@
 //!
 //! Each number is its length, as a change from the one before, and then its bits. Those that all
 //! numbers of a batch end in zeros for are left out: means of single-precision values have many.
+//!
+//! A batch has that shift, and then for each number the length in bits of its zigzag code after the
+//! shift, and that code without its highest bit. Each shift and length is the change from the one
+//! before, which starts at 0. With `c` the change's zigzag code plus 1, it is written as one 0 for
+//! each bit of `c` below its highest, a 1, and those bits.
 
 const BATCH: usize = 8;
 /// More than any number takes, with its share of its batch's shift.
