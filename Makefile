@@ -44,6 +44,7 @@ lint:
 bench: test-build
 	KEYSTEP_LOG=error cargo bench --locked --features keystep-adaptor/bridge --bench speed
 	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(PYTHON) bench/speed.py $(BUILD)
+	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(PYTHON) bench/history_cost.py $(BUILD)
 	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(PYTHON) bench/wrappers.py
 	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(PYTHON) bench/record.py
 	KEYSTEP_LOG=error PYTHONPATH=$(abspath $(BUILD))/lib/python $(PYTHON) bench/long_run.py

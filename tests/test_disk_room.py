@@ -123,6 +123,13 @@ def test_a_history_that_will_not_fit_is_foretold_from_all_ranks_bytes(out, ranks
     assert "looser bounds" in message
 
 
+def test_the_steps_that_every_leaves_out_need_no_room(out):
+    sections = {"history": HISTORY | {"every": 4}, "run": {"last_cycle": 40_000}}
+    fault = on_small_disk(out, 20, 1200, rough_steps=1200, **sections)["disk-forecast"]
+    rest = (40_000 - fault["cycle"]) * bytes_in(out / "history") / 1200
+    assert size_after("history", fault["message"]) == pytest.approx(rest, rel=0.2)
+
+
 def test_a_budget_of_bytes_counts(out):
     sections = {"history": HISTORY | {"budget_mb": 16}, "run": {"last_cycle": 100_000}}
     assert list(on_small_disk(out, 20, 300, rough_steps=300, **sections)) == ["history-budget"]

@@ -133,6 +133,15 @@ def test_within_any_memory_that_suffices_in_place(tmp_path, responses):
         assert peak(out) <= allowed and missing_cycles(out) == []
 
 
+@pytest.mark.parametrize(("memory_mb", "copies"), [(500, 4), (45, 1)])
+def test_the_first_large_step_takes_the_memory_for_later_ones(tmp_path, memory_mb, copies):
+    values = np.ones((1024, 1024))
+    given = {"history": True, "save": {"memory_mb": memory_mb}}
+    out = assert_same(tmp_path, given, stepping([keystep.Patch({"p": values})]))
+    in_place = peak(tmp_path / "in-place" / "out")
+    assert in_place + copies * values.nbytes <= peak(out) <= memory_mb << 20
+
+
 def test_one_copy_serves_key_steps_and_the_history(tmp_path):
     """With a flush after each step, none waits in a queue."""
 
@@ -155,14 +164,12 @@ def test_a_full_queue_makes_the_step_wait_and_drops_nothing(out):
     assert_all_whole(out)
 
 
-@pytest.mark.parametrize(("trouble", "ranks"), [("full", None), ("hang", None), ("hang", 2)])
-def test_a_bad_disk_costs_one_time_out_and_the_steps_that_it_hits(out, trouble, ranks):
-    sections = in_background(keeping()) | {"output": {"timeout_s": 0.3}}
-    options = {trouble: 30, "until": 50, "odd_rank": (ranks or 1) - 1, "step_us": 3000}
-    reports = solve(out, ranks=ranks, sections=sections, end=90, **options)
-    missing = assert_sound(out)
-    assert missing and min(missing) > 30 - 8 - 1 and max(missing) < 50 + 16
-    assert any("missing from the history" in fault for fault in reports[0]["faults"])
+def test_a_disk_that_hangs_costs_one_time_out_and_not_one_for_each_step_in_the_queue(out):
+    given = in_background(keeping(sync_steps=1))
+    given["output"] = {"directory": str(out), "timeout_s": 0.5}
+    (report,) = solve_with(out, given, end=40, hang=10, until=30)
+    assert 400 < sum(report["milliseconds"][10:30]) < 3 * 500
+    assert {10, 25} <= set(assert_sound(out))
 
 
 @pytest.mark.parametrize(("sync_steps", "most"), [(4, 4), (32, 34)])
@@ -179,6 +186,19 @@ def test_a_flush_waits_for_the_steps_in_the_queue(out):
     sections = in_background(keeping(sync_steps=128))
     solve(out, ranks=2, sections=sections, flush_at=21, kill_after_step=21, cells=32)
     assert assert_sound(out) == [] and show(out)["steps_seen"] == 22
+
+
+def test_if_its_thread_cannot_start_the_solver_codes_the_steps(tmp_path):
+    """Any other thread that cannot is a mistake in the set-up."""
+    logs = []
+    for nth in range(1, 8):
+        out = tmp_path / str(nth) / "out"
+        out.parent.mkdir()
+        (report,) = solve(out, sections=in_background(keeping()), end=12, failing_thread=nth)
+        if "cannot start a thread" not in report["error"]:
+            assert assert_sound(out) == [] and report["faults"] == []
+            logs.append(report["log"])
+    assert len(logs) == 1 and "coded on the solver's thread" in logs[0]
 
 
 JOB = """

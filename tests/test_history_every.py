@@ -196,6 +196,18 @@ def test_a_budget_is_spread_over_the_steps_that_are_kept(out, tmp_path, end):
     assert kept_cycles(out, share=0.1) == [*range(0, 1204, 10), 1203]
 
 
+def test_a_last_step_that_overruns_the_budget_is_taken_back_alone_with_a_fault(out):
+    history = {"every": 5, "fields": {"p": {"absolute": 1e-9}}, "budget_mb": 0.02}
+    adaptor = keystep.Adaptor(alone(out, history, run={"last_cycle": 23}))
+    for cycle in range(23):
+        noise = np.random.default_rng(0).random((100, 100))
+        adaptor.step(keystep.Patch({"p": noise * (cycle == 22)}), cycle)
+    adaptor.finalize()
+    assert keystep.open(out).cycles == [0, 5, 10, 15, 20]
+    assert 'would overrun "budget_mb"' in adaptor.status.faults[-1]
+    assert show(out)["history"]["bytes"] <= 0.02 * 2**20
+
+
 def test_pack_names_the_steps_between_as_not_kept(out, tmp_path):
     np.save(tmp_path / "p.npy", [wave(cycle) for cycle in range(8)])
     words, given = ("p.npy", "-o", out, "--verify"), {"history": {"every": 3}}

@@ -117,10 +117,10 @@ def test_a_users_file_named_history_is_in_the_way_only_of_a_history(out):
     assert (out / "history").read_text() == "mine"
 
 
-@pytest.mark.parametrize("ranks", [None, 2])
+@pytest.mark.parametrize(("ranks", "background"), [(None, False), (2, False), (2, True)])
 @pytest.mark.parametrize("trouble", ["full", "hang"])
-def test_a_bad_disk_costs_the_steps_that_it_hits(out, trouble, ranks):
-    sections = keeping() | {"output": {"timeout_s": 0.3}}
+def test_a_bad_disk_costs_the_steps_that_it_hits(out, trouble, ranks, background):
+    sections = keeping(background=background) | {"output": {"timeout_s": 0.3}}
     options = {trouble: 30, "until": 50, "odd_rank": (ranks or 1) - 1, "step_us": 3000}
     reports = solve(out, ranks=ranks, sections=sections, end=90, **options)
     missing = assert_sound(out)

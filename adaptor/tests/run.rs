@@ -1,6 +1,10 @@
 mod common;
 
 use common::{row_of_patches, start, step};
+use keystep_adaptor::run::{Alone, Run};
+use keystep_core::mesh::{Array, Scalar};
+use keystep_store::config::ConfigText;
+use keystep_store::container::History;
 use keystep_store::record::Record;
 use serde_json::json;
 use std::alloc::{GlobalAlloc, Layout, System};
@@ -82,4 +86,29 @@ fn a_panic_costs_one_step() {
             && record.ledger.faults == run.faults()
     );
     assert_eq!((record.steps.len(), record.ledger.saved.len()), (8, 2));
+}
+
+#[test]
+fn a_panic_in_the_historys_coder_costs_its_open_chunk_on_any_thread() {
+    for background in [false, true] {
+        let directory = tempfile::tempdir().unwrap();
+        let fields = json!({"p": {"absolute": 0.1}});
+        let history = json!({"fields": fields, "sync_steps": 4, "background": background});
+        let config = json!({"history": history, "output": {"directory": directory.path()}});
+        let text = ConfigText::new("test", config.to_string().as_bytes());
+        let mut run = Run::new(Box::new(Alone), text).unwrap();
+        for cycle in 0..12 {
+            let mut mesh = row_of_patches(1, 8, &[2.0; 8]);
+            if cycle == 6 {
+                // The bridge would refuse a component of another type. It can be copied, not coded.
+                mesh.add_array(Array::packed(&[0; 8], Scalar::U8, 1, [8, 1, 1]));
+            }
+            step(&mut run, &mesh, cycle);
+        }
+        run.finalize();
+        let [fault] = run.faults() else { panic!("{:?}", run.faults()) };
+        assert!(fault.message.contains("internal error") && fault.cycle == 6);
+        let gaps = History::open(directory.path()).unwrap().unwrap().gaps();
+        assert_eq!(Vec::from_iter(gaps.iter().map(|gap| (gap.first_step, gap.steps))), [(4, 3)]);
+    }
 }

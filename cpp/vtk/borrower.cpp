@@ -107,6 +107,10 @@ Components Borrower::components(vtkDataArray& array, vtkIdType most_tuples) {
 template <typename Add>
 void Borrower::for_each_array(Mesh& mesh, vtkFieldData& data, vtkIdType most_tuples,
                               const Add& add) {
+  // Each name lies apart, and has left the cache since the last step. So all are asked for at once.
+  for (int index = 0; index < data.GetNumberOfArrays(); ++index) {
+    __builtin_prefetch(data.GetArrayName(index));
+  }
   for (int index = 0; index < data.GetNumberOfArrays(); ++index) {
     vtkAbstractArray* array = data.GetAbstractArray(index);
     if (!array) continue;

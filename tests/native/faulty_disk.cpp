@@ -1,7 +1,8 @@
-// Stands between libkeystep and the C library's file calls.
+// Stands between libkeystep and the C library's file calls, and its start of threads.
 #include <dirent.h>
 #include <dlfcn.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <signal.h>
 #include <sys/file.h>
 #include <sys/stat.h>
@@ -23,6 +24,7 @@ std::atomic<bool> disk_is_full{false};
 std::atomic<bool> disk_hangs{false};
 std::atomic<long> sync_microseconds{0};
 std::atomic<long> write_microseconds{0};
+std::atomic<long> failing_thread{0};
 Failure file_failure;
 std::atomic<bool> failed_sync_loses_bytes{false};
 
@@ -225,6 +227,12 @@ int rmdir(const char* path) noexcept {
 
 int flock(int file, int operation) noexcept {
   return fails(kLock, file) ? -1 : SYSTEMS(flock)(file, operation);
+}
+
+int pthread_create(pthread_t* thread, const pthread_attr_t* attributes, void* (*work)(void*),
+                   void* argument) noexcept {
+  if (--failing_thread == 0) return EAGAIN;
+  return SYSTEMS(pthread_create)(thread, attributes, work, argument);
 }
 
 }  // extern "C"

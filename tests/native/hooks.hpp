@@ -14,6 +14,9 @@ extern std::atomic<bool> disk_hangs;
 extern std::atomic<long> sync_microseconds;
 extern std::atomic<long> write_microseconds;
 
+// This thread does not start, counted from 1 since it was set.
+extern std::atomic<long> failing_thread;
+
 // Calls of one kind fail with `code`, from the one numbered `first` on, and `count` of them.
 // tests/solver.py lists the kinds in the same order.
 enum FileCall {

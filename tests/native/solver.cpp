@@ -94,6 +94,7 @@ void simulate(const std::string& config, keystep::Communicator ranks, int rank, 
   const bool is_odd_one = rank == option("odd_rank", 0);
   const bool has_other_config = is_odd_one && option("other_config") == 1;
   kill_at_file_call = option("kill_at_call", 0);
+  failing_thread = option("failing_thread", 0);
   sync_microseconds = option("sync_us", 0);
   write_microseconds = option("write_us", 0);
   file_failure = {option("fail_call"), option("fail_at"), option("fail_count"),

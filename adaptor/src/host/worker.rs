@@ -7,6 +7,7 @@ use super::signals::Blocked;
 use crate::faults::Inbox;
 use keystep_store::panics::{guard, locked};
 use keystep_store::{ErrorKind, Result};
+use nix::libc;
 use std::sync::{Arc, Condvar, Mutex, PoisonError, mpsc};
 use std::time::Duration;
 
@@ -31,12 +32,27 @@ impl<S> Clone for Worker<S> {
 }
 
 impl<S: Send + 'static> Worker<S> {
-    pub fn start(name: &str, mut state: S, faults: &Inbox) -> Result<Self> {
+    pub fn start(name: &str, state: S, faults: &Inbox) -> Result<Self> {
+        Self::spawn(name, state, faults, || ())
+    }
+
+    /// For jobs that keep a core busy. Linux often wakes a thread on the core of the one that has
+    /// posted the job, and this one then waits for its turn or for another core.
+    pub fn start_for_long_jobs(name: &str, state: S, faults: &Inbox) -> Result<Self> {
+        Self::spawn(name, state, faults, || {
+            let no_priority = libc::sched_param { sched_priority: 0 };
+            // SAFETY: the parameter outlives the call, which changes only this thread. It may fail.
+            unsafe { libc::sched_setscheduler(0, libc::SCHED_BATCH, &no_priority) };
+        })
+    }
+
+    fn spawn(name: &str, mut state: S, faults: &Inbox, prepare: fn()) -> Result<Self> {
         let (jobs, queue) = mpsc::channel::<Job<S>>();
         let worker = Self { jobs, backlog: Arc::default() };
         let backlog = Arc::clone(&worker.backlog);
         let faults = faults.clone();
         let work = move || {
+            prepare();
             for job in queue {
                 let done = guard(|| {
                     job(&mut state);

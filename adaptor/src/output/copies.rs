@@ -8,8 +8,10 @@ use keystep_store::config::Config;
 use keystep_store::panics::locked;
 use std::sync::{Arc, Mutex};
 
-/// Memory that is kept for later copies.
-const MOST_SPARE: usize = 4;
+/// Memory that is kept for later copies: as much as a full queue takes.
+const MOST_SPARE: usize = 8;
+/// The pages of a smaller copy take too little time to matter.
+const LEAST_PREPARED_BYTES: usize = 8 << 20;
 
 #[derive(Clone)]
 pub(crate) struct Copies {
@@ -65,6 +67,26 @@ impl Copies {
         self.budget.note_peak();
         memory.snapshot.fill(step.mesh, step.layout, config, sizes)?;
         Ok(Arc::new(StepCopy { memory, goes_back_to: Arc::clone(&self.spare) }))
+    }
+
+    /// Makes memory spare for so many copies like this one, as far as there is room. The first copy
+    /// into any memory takes several times as long as a later one, as the system has to find its pages.
+    pub(super) fn prepare(
+        &self,
+        count: usize,
+        step: Borrowed<'_>,
+        sizes: Sizes,
+        limit: usize,
+        config: &Config,
+    ) {
+        let mut made = Vec::new();
+        while sizes.held() >= LEAST_PREPARED_BYTES
+            && made.len() < count.min(MOST_SPARE)
+            && self.has_room_for(sizes.held(), limit)
+            && let Ok(copy) = self.make(step, sizes, limit, config)
+        {
+            made.push(copy);
+        }
     }
 
     /// Frees spare memory until all leases are within `limit`, if that is enough.

@@ -22,7 +22,7 @@ pub(super) struct DiskQueue<S> {
 impl<S: Send + 'static> DiskQueue<S> {
     pub fn start(name: &str, state: S, setting: &Setting) -> Result<Self> {
         Ok(Self {
-            thread: Worker::start(name, state, &setting.faults)?,
+            thread: Worker::start_for_long_jobs(name, state, &setting.faults)?,
             timeout: setting.config.output.timeout(),
             posted_jobs: 0,
             stalled_after: None,

@@ -183,7 +183,8 @@ impl Snapshot {
         self.bytes.clear();
         if !(sizes.values..=sizes.values + slack).contains(&self.bytes.capacity()) {
             let size = sizes.values + slack / 2;
-            self.bytes.shrink_to(size);
+            // Growing it would copy what it has held.
+            self.bytes = Vec::new();
             self.bytes
                 .try_reserve_exact(size)
                 .map_err(|_| no_memory(&format!("a copy of {size} bytes")))?;
@@ -265,6 +266,9 @@ impl Snapshot {
 
 impl Contents {
     fn add_text(&mut self, text: &str) -> Result<Range<usize>> {
+        if text.is_empty() {
+            return Ok(0..0);
+        }
         self.text.try_reserve(text.len()).map_err(|_| no_memory("the names of a step's fields"))?;
         self.text.push_str(text);
         Ok(self.text.len() - text.len()..self.text.len())

@@ -125,6 +125,20 @@ impl<'a> Array<'a> {
         Self { memory: self.memory.skip(index * self.scalar.size()), components: 1, ..*self }
     }
 
+    /// Asks for a small array's memory ahead of its use. Such an array is over before the CPU sees
+    /// where it leads, and the next lies elsewhere.
+    #[inline]
+    pub fn prefetch_if_small(&self) {
+        const MOST_BYTES: usize = 16 << 10;
+        const CACHE_LINE: usize = 64;
+        let reach = self.offset(self.shape.map(|count| count.saturating_sub(1)));
+        if reach < MOST_BYTES {
+            for offset in (0..reach).step_by(CACHE_LINE) {
+                prefetch(self.memory.as_ptr().wrapping_add(offset));
+            }
+        }
+    }
+
     /// All of its values, unless there are gaps between them.
     pub fn packed_bytes(&self) -> Option<&'a [u8]> {
         let mut run = self.tuple_size();

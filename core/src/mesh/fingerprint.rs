@@ -75,7 +75,12 @@ impl Mesh<'_> {
 
     fn digest(&self, demands: &[Demand], mut take_piece: impl FnMut(Digest)) -> u64 {
         let mut whole = Digest::default();
+        let mut later_pieces = self.pieces().skip(1);
         for piece in self.pieces() {
+            let later = later_pieces.next().into_iter().flat_map(|later| later.fields());
+            for field in later.filter(|field| !field.role.is_data()) {
+                field.arrays.iter().for_each(Array::prefetch_if_small);
+            }
             let mut digest = digest_of(piece, demands);
             take_piece(digest);
             if let Geometry::Uniform { origin, spacing, .. } = piece.geometry {

@@ -74,6 +74,41 @@ pub(super) enum SlotSource {
     Mask(usize),
 }
 
+/// A field that the history keeps.
+struct KeptField {
+    /// Among all the fields of its piece.
+    nth: usize,
+    plan: FieldPlan,
+    /// Nothing if it is exact.
+    coded: Option<(FieldKey, Bound)>,
+}
+
+impl KeptField {
+    /// Without a piece, they are of the whole mesh.
+    fn among<'m>(
+        fields: impl Iterator<Item = (usize, Field<'m>)>,
+        piece: Option<&PiecePlan>,
+        config: &Config,
+    ) -> Vec<Self> {
+        let mut kept: Vec<Self> = Vec::new();
+        for (nth, field) in fields {
+            let is_ids = piece.is_some_and(|plan| plan.has_particles) && are_ids(field, config);
+            let keeping = if is_ids { Some(None) } else { keeping_of(field, config) };
+            let Some(bound) = keeping else { continue };
+            let is_twin =
+                |Self { plan, .. }: &Self| plan.is_coded && are_twins(field, &plan.name, plan.role);
+            let bound = bound.filter(|_| piece.is_some() && !kept.iter().any(is_twin));
+            let Some(plan) = FieldPlan::of(field, bound.is_some()) else { continue };
+            kept.push(Self { nth, coded: plan.key().zip(bound), plan });
+        }
+        kept
+    }
+}
+
+fn plans_of(fields: &[KeptField]) -> Vec<FieldPlan> {
+    fields.iter().map(|field| field.plan.clone()).collect()
+}
+
 impl FieldAt {
     pub fn get<'m>(self, step: Borrowed<'m>) -> Field<'m> {
         let found = match self.own {
@@ -132,47 +167,46 @@ impl Described {
             values: 0,
             state_bytes: 0,
         };
-        let own_fields = described.add_fields(mesh.own_fields().enumerate(), None, config);
-        described.plan.field_lists.push(own_fields);
+        let own_fields = KeptField::among(mesh.own_fields().enumerate(), None, config);
+        described.add_fields(&own_fields, None, config);
+        described.plan.field_lists.push(plans_of(&own_fields));
+        // The last piece that was no particles, with its fields and the number of their list.
+        let mut before: Option<(PieceView<'_>, Vec<KeptField>, u32)> = None;
 
         let outlines = &layout.outlines[layout.first_own..];
         let mut own_pieces = layout.own.iter().zip(footings.of(step)?).enumerate().peekable();
         for (index, piece) in mesh.pieces().enumerate() {
             let mut plan = placeholder(piece.path);
-            let mut fields = Vec::new();
-            if let Some((nth, (own, footing))) =
+            let Some((nth, (own, footing))) =
                 own_pieces.next_if(|(_, (own, _))| own.index == index)
-            {
-                plan.piece =
-                    Piece { geometry: piece.geometry, cells: piece.cells, ghost_layers: 0 };
-                plan.interior = own.interior;
-                plan.bounds = outlines[nth].bounds;
-                plan.is_masked = own.is_masked();
-                plan.footing = footing;
-                plan.has_particles =
-                    outlines[nth].dimension == 0 && piece.listed_points().is_some();
-                let arrays = plan.has_particles.then(|| Arrays::of(piece, config)).transpose();
-                // Of a piece that is followed, only the field data have slots.
-                let is_followed = matches!(arrays, Ok(Some(_)));
-                let is_plain =
-                    |(_, one): &(usize, Field<'_>)| !is_followed || one.role == Role::Whole;
-                let plain = piece.fields().enumerate().filter(is_plain);
-                fields = described.add_fields(plain, Some((nth, &plan)), config);
-                match arrays {
-                    Ok(Some(arrays)) => {
-                        let into = (&mut plan, &mut fields);
-                        described.follow((step, nth), arrays, into, config, footings);
-                    }
-                    Ok(None) => {}
-                    Err(obstacle) => described.unfollowed.push((nth, obstacle)),
+            else {
+                if !piece.path.is_empty() {
+                    plan.fields = described.number_of(Vec::new());
+                    described.plan.pieces.push(plan);
                 }
-                if plan.is_masked {
-                    described.add_slot(true, SlotSource::Mask(nth));
-                }
-            } else if piece.path.is_empty() {
                 continue;
+            };
+            plan.piece = Piece { geometry: piece.geometry, cells: piece.cells, ghost_layers: 0 };
+            plan.interior = own.interior;
+            plan.bounds = outlines[nth].bounds;
+            plan.is_masked = own.is_masked();
+            plan.footing = footing;
+            plan.has_particles = outlines[nth].dimension == 0 && piece.listed_points().is_some();
+            if plan.has_particles {
+                described.add_particles((step, nth), &mut plan, config, footings);
+            } else {
+                before.take_if(|(before, ..)| !are_alike(*before, piece));
+                let (_, fields, number) = before.get_or_insert_with(|| {
+                    let fields = KeptField::among(piece.fields().enumerate(), Some(&plan), config);
+                    let number = described.number_of(plans_of(&fields));
+                    (piece, fields, number)
+                });
+                plan.fields = *number;
+                described.add_fields(fields, Some((nth, &plan)), config);
             }
-            plan.fields = described.number_of(fields);
+            if plan.is_masked {
+                described.add_slot(true, SlotSource::Mask(nth));
+            }
             described.plan.pieces.push(plan);
         }
         described.state_bytes = 2 * size_of_val(&described.plan.pieces[..]);
@@ -208,28 +242,42 @@ impl Described {
         self.plan.pieces.iter().fold(Bounds::NOTHING, |all, piece| all.union(&piece.bounds))
     }
 
+    /// The fields of the layout's nth own piece, which is to be added next.
+    fn add_particles(
+        &mut self,
+        (step, nth): (Borrowed<'_>, usize),
+        plan: &mut PiecePlan,
+        config: &Config,
+        footings: &mut Footings,
+    ) {
+        let piece = step.mesh.piece(step.layout.own[nth].index);
+        let arrays = Arrays::of(piece, config);
+        // Of a piece that is followed, only the field data have slots.
+        let is_plain = |(_, one): &(usize, Field<'_>)| arrays.is_err() || one.role == Role::Whole;
+        let plain =
+            KeptField::among(piece.fields().enumerate().filter(is_plain), Some(plan), config);
+        self.add_fields(&plain, Some((nth, plan)), config);
+        let mut fields = plans_of(&plain);
+        match arrays {
+            Ok(arrays) => self.follow((step, nth), arrays, (plan, &mut fields), config, footings),
+            Err(obstacle) => self.unfollowed.push((nth, obstacle)),
+        }
+        plan.fields = self.number_of(fields);
+    }
+
     /// Those of the whole mesh, or of the piece that is to be added next, with its place among the
     /// layout's own.
-    fn add_fields<'m>(
+    fn add_fields(
         &mut self,
-        fields: impl Iterator<Item = (usize, Field<'m>)>,
+        fields: &[KeptField],
         piece: Option<(usize, &PiecePlan)>,
         config: &Config,
-    ) -> Vec<FieldPlan> {
-        let mut plans: Vec<FieldPlan> = Vec::new();
-        let has_particles = piece.is_some_and(|(_, plan)| plan.has_particles);
-        for (nth, field) in fields {
-            let is_ids = has_particles && are_ids(field, config);
-            let keeping = if is_ids { Some(None) } else { keeping_of(field, config) };
-            let Some(bound) = keeping else { continue };
-            let is_twin =
-                |other: &FieldPlan| other.is_coded && are_twins(field, &other.name, other.role);
-            let coded = bound.zip(piece).filter(|_| !plans.iter().any(is_twin));
-            let Some(plan) = FieldPlan::of(field, coded.is_some()) else { continue };
-            let at = FieldAt { own: piece.map(|(own, _)| own), nth };
-            if let Some(((bound, (_, piece)), key)) = coded.zip(plan.key()) {
-                let region = piece.region_of(&plan);
-                let stream = self.stream_mut(key, bound, config);
+    ) {
+        for KeptField { nth, plan, coded } in fields {
+            let at = FieldAt { own: piece.map(|(own, _)| own), nth: *nth };
+            if let Some(((key, bound), (_, piece))) = coded.as_ref().zip(piece) {
+                let region = piece.region_of(plan);
+                let stream = self.stream_mut(key, *bound, config);
                 stream.fields.push(at);
                 stream.regions.extend(
                     (0..plan.component_count() as u32)
@@ -239,9 +287,7 @@ impl Described {
             for array in 0..plan.slots() as usize {
                 self.add_slot(piece.is_some(), SlotSource::Array(at, array));
             }
-            plans.push(plan);
         }
-        plans
     }
 
     fn add_slot(&mut self, is_of_next_piece: bool, source: SlotSource) {
@@ -253,18 +299,18 @@ impl Described {
 
     pub(super) fn stream_mut(
         &mut self,
-        key: FieldKey,
+        key: &FieldKey,
         bound: Bound,
         config: &Config,
     ) -> &mut DescribedStream {
-        let place = self.streams.iter().position(|known| known.key == key).unwrap_or_else(|| {
+        let place = self.streams.iter().position(|known| known.key == *key).unwrap_or_else(|| {
             let scale = match bound.relative() {
                 Some(share) => Scale::relative(share, bound.absolute.unwrap_or(0.0)),
                 None => Scale::Linear,
             };
             let coding = Coding { scale, fill: fill_of(config, key.name.as_deref()) };
             self.streams.push(DescribedStream {
-                key,
+                key: key.clone(),
                 bound,
                 coding,
                 regions: Vec::new(),
@@ -346,19 +392,34 @@ fn are_twins(field: Field<'_>, other_name: &str, other_role: Role) -> bool {
     other_role == field.role && (other_name == field.name || field.role == Role::Points)
 }
 
-fn digest_of(mesh: &Mesh<'_>) -> u64 {
-    let mut hasher = XxHash3_64::new();
-    let mut add = |field: Field<'_>| {
-        let traits = field.traits;
-        (field.name, traits.component_names).hash(&mut hasher);
-        (field.role, traits.attributes, traits.is_id, traits.strings_a_tuple).hash(&mut hasher);
-        field.arrays.iter().for_each(|array| (array.scalar, array.components).hash(&mut hasher));
+/// Whether two pieces have fields of the same names and types. Most pieces of a mesh do, and need
+/// not be looked at one by one. What becomes of field data depends on their values too.
+fn are_alike(one: PieceView<'_>, other: PieceView<'_>) -> bool {
+    let form = |array: &Array<'_>| (array.scalar, array.components);
+    let is_same = |(one, other): (Field<'_>, Field<'_>)| {
+        (one.name, one.role, one.traits) == (other.name, other.role, other.traits)
+            && one.role != Role::Whole
+            && one.arrays.iter().map(form).eq(other.arrays.iter().map(form))
     };
-    mesh.own_fields().for_each(&mut add);
-    let mut counts = 0u64;
-    for piece in mesh.pieces() {
-        piece.fields().for_each(&mut add);
-        counts = counts.wrapping_mul(31).wrapping_add(piece.fields().count() as u64);
+    one.fields().count() == other.fields().count() && one.fields().zip(other.fields()).all(is_same)
+}
+
+fn digest_of(mesh: &Mesh<'_>) -> u64 {
+    fn add<'m>(place: usize, fields: impl Iterator<Item = Field<'m>>, hasher: &mut XxHash3_64) {
+        place.hash(hasher);
+        for Field { name, role, traits, arrays } in fields {
+            (name, traits.component_names).hash(hasher);
+            (role, traits.attributes, traits.is_id, traits.strings_a_tuple).hash(hasher);
+            arrays.iter().for_each(|array| (array.scalar, array.components).hash(hasher));
+        }
     }
-    hasher.finish() ^ counts
+    let mut hasher = XxHash3_64::new();
+    add(mesh.pieces().len(), mesh.own_fields(), &mut hasher);
+    let mut before = None;
+    for (index, piece) in mesh.pieces().enumerate() {
+        if !before.replace(piece).is_some_and(|before| are_alike(before, piece)) {
+            add(index, piece.fields(), &mut hasher);
+        }
+    }
+    hasher.finish()
 }

@@ -54,7 +54,7 @@ struct News {
 impl Lane {
     /// Without a thread, as when none can start, all is done on the solver's.
     pub fn new(coder: Coder, is_in_background: bool, setting: &Setting) -> Self {
-        let start = || Worker::start("keystep-coder", (), &setting.faults);
+        let start = || Worker::start_for_long_jobs("keystep-coder", (), &setting.faults);
         let tell = |error: &_| log::warn!("the history is coded on the solver's thread: {error}");
         Self {
             news: Arc::new(Mutex::new(News { status: coder.status(), busy: Duration::ZERO })),

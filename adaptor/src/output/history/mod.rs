@@ -65,6 +65,8 @@ use writer::Written;
 /// In the background, a kill can take this part of `sync_steps` more. Without that, each chunk's
 /// end would hold up the next step.
 const OVERHANG_DIVISOR: u64 = 16;
+/// So many steps wait at a chunk's end, if the coder is otherwise busy for half of the time.
+const PREPARED_COPIES: usize = 4;
 
 pub(super) struct History {
     config: Arc<Config>,
@@ -81,6 +83,8 @@ pub(super) struct History {
     written: Arc<Mutex<Written>>,
     /// The newest step if it is left out and may be the last, unless there was no room to copy it.
     possibly_last: Option<(Taken, Option<Copied>)>,
+    /// In the background, until the first copy.
+    prepares_copies: bool,
     has_told_of_no_room: bool,
     /// A step is not taken in while one that is so many before it is unwritten.
     most_unwritten_steps: u64,
@@ -152,6 +156,7 @@ impl History {
             written: queue.written(),
             lane: Lane::new(Coder::new(setting, given, queue), given.background, setting),
             possibly_last: None,
+            prepares_copies: given.background,
             has_told_of_no_room: false,
             most_unwritten_steps: (sync_steps + overhang) * config.history_stride(),
             sync_seconds: given.sync_seconds,
@@ -262,7 +267,14 @@ impl History {
             }
             watch.lap(Phase::Wait);
         }
-        let copy = guard(|| self.copies.make(step, sizes, limit, &self.config)).ok()?;
+        let copy = guard(|| {
+            if std::mem::take(&mut self.prepares_copies) {
+                let count = held_steps.max(PREPARED_COPIES);
+                self.copies.prepare(count, step, sizes, limit, &self.config);
+            }
+            self.copies.make(step, sizes, limit, &self.config)
+        });
+        let copy = copy.ok()?;
         self.copies.pass_on(&copy);
         watch.lap(Phase::Hold);
         Some(Copied { copy, layout: Arc::clone(step.layout) })

@@ -8,6 +8,7 @@ use super::field_range::{FieldRange, Measured};
 use crate::faults::Inbox;
 use crate::output::{Borrowed, MessageLengths, Setting};
 use keystep_core::codec::{RangeMeter, Sieve, ValueRange};
+use keystep_core::mesh::Array;
 use keystep_store::Result;
 use keystep_store::config::Config;
 use keystep_store::container::chunk::{Chunk, RangeWidth};
@@ -113,7 +114,11 @@ impl Ranges {
             let field = self.fields.entry(stream.key.clone()).or_insert_with(new);
             let mut measure = |inside| {
                 let mut found = ValueRange::default();
+                let mut later_fields = stream.bounded_fields().skip(1);
                 for at in stream.bounded_fields() {
+                    if let Some(later) = later_fields.next() {
+                        later.get(step).arrays.iter().for_each(Array::prefetch_if_small);
+                    }
                     let Some(own) = at.own else { continue };
                     let piece = step.mesh.piece(step.layout.own[own].index);
                     let sieve = Sieve { fill, inside };

@@ -191,7 +191,7 @@ impl Described {
 
         let key = plan.stream_key();
         let bound = config.history_bound(key.name.as_deref()).unwrap_or(EXACT);
-        let stream = self.stream_mut(key, bound, config);
+        let stream = self.stream_mut(&key, bound, config);
         stream.columns.extend(is_new.then_some((species, column)));
         stream.particle_fields.extend(plan.is_coded.then_some(at));
     }
