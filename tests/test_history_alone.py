@@ -90,7 +90,7 @@ def test_no_step_is_held(out):
     drive(keystep.Adaptor(given), range(10), lambda _: keystep.Patch(fields))
     assert assert_history_alone(out, 10) == []
     (launch,) = show(out)["launches"]
-    assert launch["peak_held_bytes"] < 6 << 20
+    assert launch["peak_held_bytes"] < 7 << 20
 
 
 def test_a_field_that_the_history_leaves_out_is_not_read(out):

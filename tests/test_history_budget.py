@@ -85,9 +85,19 @@ def test_a_budget_is_used_and_kept_and_each_step_states_its_bound(
     assert 0.8 * budget <= bytes_in(out) <= budget
     bounds = true_bounds(out, frames)
     assert len(bounds) == steps
-    assert np.abs(np.diff(np.log(bounds[steps // 4 :, 0]))).max() < 20 / steps + 0.1
+    assert np.abs(np.diff(np.log(bounds[steps // 4 :, 0]))).max() < 25 / steps + 0.1
     if "relative" in bound:
         np.testing.assert_allclose(bounds[:, 1], 10 * bounds[:, 0])
+
+
+@pytest.mark.parametrize(("steps", "share"), [(600, 0.5), (100, 0.7), (1200, 1.4)])
+def test_steps_that_tiles_on_curves_hold_count_toward_it(out, tmp_path, steps, share):
+    frames = np.tile(waves(steps, noise=0), (1, 2, 2))
+    free = bytes_without_budget(tmp_path, frames, bound={"absolute": 1e-3})
+    faults = keep(out, frames, share * free, bound={"absolute": 1e-3})
+    assert faults == (["history-budget"] if share < 1 else [])
+    assert 0.8 * min(share, 1) * free <= bytes_in(out) <= share * free
+    assert len(true_bounds(out, frames)) == steps
 
 
 def test_a_budget_that_suffices_loosens_nothing(out, tmp_path):

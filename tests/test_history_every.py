@@ -109,10 +109,15 @@ def test_far_from_a_known_end_no_step_is_copied(out, tmp_path):
     assert peak(tmp_path / "open", 5) >= without_copies + wave(0).nbytes
 
 
+def memory_for_lines(folder, copies):
+    """As a config's `save`, with room for so many copies of a step besides."""
+    keep(alone(folder, True), range(1))
+    needed = show(folder)["launches"][0]["peak_held_bytes"] - 44 * X.size
+    return {"memory_mb": (needed + copies * wave(0).nbytes) / 2**20}
+
+
 def test_a_last_step_that_there_was_no_room_to_hold_is_a_fault(out, tmp_path):
-    keep(alone(tmp_path / "all", True), range(1))
-    needed = show(tmp_path / "all")["launches"][0]["peak_held_bytes"]
-    keep(alone(out, {"every": 5}, save={"memory_mb": (needed + 100) / 2**20}), range(8))
+    keep(alone(out, {"every": 5}, save=memory_for_lines(tmp_path / "all", 0)), range(8))
     assert kept_cycles(out) == [0, 5] and fault_kinds(out) == ["history-last-step"]
 
 
@@ -185,8 +190,11 @@ def test_sync_seconds_ends_a_chunk_at_a_step_that_is_left_out(out):
 
 @pytest.mark.parametrize("end", [{"last_cycle": 1203}, {"end_time": 1203 / 4 + 1e-9}])
 def test_a_budget_is_spread_over_the_steps_that_are_kept(out, tmp_path, end):
+    # Curves would take too long to find their pace in so few steps.
+    save = memory_for_lines(tmp_path / "all", 2)
+
     def history_bytes(folder, **more):
-        keep(alone(folder, {"every": 10} | more, run=end), range(1204))
+        keep(alone(folder, {"every": 10} | more, run=end, save=save), range(1204))
         return show(folder)["history"]["bytes"]
 
     free = history_bytes(tmp_path / "free")

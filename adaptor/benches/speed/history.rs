@@ -15,9 +15,13 @@ const CELLS: usize = 256;
 /// A run needs a response, and saves its first step. So that only the history counts, the response
 /// is one cell's, and that step is on a tiny mesh.
 fn keeping(bound: &Value) -> Bench {
+    keeping_within(bound, 4096)
+}
+
+fn keeping_within(bound: &Value, memory_mb: usize) -> Bench {
     let mut bench = Bench::new(json!({
         "responses": [{"field": "p", "point": [0.5, 0.5, 0.5]}],
-        "save": {"when": "detection", "min_gap": 1000},
+        "save": {"when": "detection", "min_gap": 1000, "memory_mb": memory_mb},
         "history": {"fields": {"p": bound}},
     }));
     let mut tiny = Patches::<f64>::cube(2);
@@ -74,11 +78,15 @@ pub fn quiet_step() {
 
 /// The waves travel so fast that tiles end all the time, and the writer's queue is in use.
 pub fn memory() {
-    const MOST_BYTES_A_VALUE: f64 = 20.0;
+    memory_within("on lines", 305, 20.0);
+    memory_within("on curves", 4096, 64.0);
+}
+
+fn memory_within(name: &str, memory_mb: usize, most_bytes_a_value: f64) {
     let mut patches = Patches::<f64>::cube(CELLS);
     let bytes = peak_bytes_added_by(|| {
-        let mut bench = keeping(&json!({"of_step": 0.001}));
-        for step in 0..16 {
+        let mut bench = keeping_within(&json!({"of_step": 0.001}), memory_mb);
+        for step in 0..32 {
             fill_with_waves(&mut patches.values, 0.3 * f64::from(step), 1.0);
             bench.step(&patches.mesh());
         }
@@ -86,9 +94,9 @@ pub fn memory() {
         assert!(bench.run.faults().is_empty(), "the history lacks steps");
     });
     let each = bytes / patches.values.len() as f64;
-    let verdict = if each > MOST_BYTES_A_VALUE { ", missed" } else { "" };
+    let verdict = if each > most_bytes_a_value { ", missed" } else { "" };
     println!(
-        "| a history's peak resident memory, 256^3 f64 | {each:.1} bytes a value | | | {MOST_BYTES_A_VALUE}{verdict} |"
+        "| a history's peak resident memory, 256^3 f64, {name} | {each:.1} bytes a value | | | {most_bytes_a_value}{verdict} |"
     );
 }
 

@@ -1,15 +1,16 @@
-//! Codes one field through one chunk of steps. It holds no step, and reads the arrays in place.
+//! Codes one field through one chunk of steps. It reads the arrays in place, and only its tiles on
+//! curves hold steps.
 
 use super::Result;
 use super::bound::{Coding, Tolerance};
-use super::bytes::Bytes;
+use super::bytes::{Bytes, Holdings};
 use super::clock::Clock;
 use super::knots::{Knots, MOST_BYTES};
 use super::limits::{LimitMeter, shortened};
 use super::picked::Picked;
 use super::range::ValueRange;
 use super::tile::{BYTES_A_VALUE, Tile};
-use super::tile_encoder::{OpenTile, TileEncoder, Whereabouts};
+use super::tile_encoder::{OnCurves, OpenTile, Record, Tally, TileEncoder, Whereabouts};
 use super::tiling::{Place, Region, Tiling};
 use super::values::gather;
 use crate::isa::Isa;
@@ -21,6 +22,14 @@ const VALUES_A_TASK: usize = 1 << 15;
 const TASKS_A_THREAD: usize = 4;
 /// Values are asked of the memory so many tiles before they are needed.
 const TILES_AHEAD: usize = 2;
+/// A seam between chunks costs a tile on curves about this share of what it would on lines.
+const SEAM_OF_CURVES: f64 = 0.25;
+/// Within so many, a field's tiles have had their first blocks.
+const FIRST_STEPS: u64 = 32;
+/// Flat tiles turn wide after a chunk in which blocks had over this share of the bytes, and narrow
+/// again under the second. Curves gain up to a third from that, and lines lose a little.
+const SHARE_TO_WIDEN: f64 = 0.7;
+const SHARE_TO_NARROW: f64 = 0.5;
 
 /// The threads that encoders share, and their scratch memory. Their number changes no byte.
 pub struct Threads {
@@ -75,14 +84,33 @@ pub struct Encoder {
     pending: Knots,
     stored_values: u64,
     rough_bytes: Bytes,
+    block_bytes: f64,
+    /// In bytes. It lets the places before `first_on_lines` hold steps.
+    room_for_curves: usize,
+    first_on_lines: usize,
+    record: Record,
+    holdings: Holdings,
+    /// Of all chunks.
+    steps: u64,
+    has_wide_tiles: bool,
+    /// The sum of the rough bytes when this chunk began, and the blocks' part of that.
+    bytes_before_chunk: (f64, f64),
+}
+
+/// What a regrid does to a tile.
+#[derive(Clone, Copy, PartialEq)]
+enum Fate {
+    Goes,
+    StaysOnLines,
+    Stays,
 }
 
 /// What is done to each tile.
 #[derive(Clone, Copy)]
 enum Work<'a> {
     Step(&'a [Array<'a>], &'a [Picked<'a>]),
-    /// At this tick, for the places that are not listed as staying.
-    Close(u32, &'a [bool]),
+    /// At this tick, by the fate of each place.
+    Close(u32, &'a [Fate]),
     EndChunk,
 }
 
@@ -99,6 +127,14 @@ impl Encoder {
             pending: Knots::default(),
             stored_values: 0,
             rough_bytes: Bytes::default(),
+            room_for_curves: 0,
+            first_on_lines: 0,
+            record: Record::default(),
+            holdings: Holdings::default(),
+            steps: 0,
+            has_wide_tiles: false,
+            bytes_before_chunk: (0.0, 0.0),
+            block_bytes: 0.0,
         }
     }
 
@@ -109,6 +145,19 @@ impl Encoder {
             BYTES_A_VALUE * region.values.count() + BYTES_A_TILE * region.tile_count()
         });
         each.sum::<usize>() + size_of_val(regions)
+    }
+
+    /// What it takes besides if all their tiles are on curves.
+    pub fn bytes_for_curves(regions: &[Region]) -> usize {
+        let each =
+            regions.iter().map(|one| OnCurves::bytes_for(one.tile_count(), one.values.count()));
+        each.sum()
+    }
+
+    /// From the next regions on, the first tiles may take up curves, as far as so many bytes go. At
+    /// first there are none.
+    pub fn set_room_for_curves(&mut self, bytes: usize) {
+        self.room_for_curves = bytes;
     }
 
     /// Knots are emitted once they take so many bytes, or 16 MiB.
@@ -126,9 +175,19 @@ impl Encoder {
         self.rough_bytes
     }
 
+    /// The part of that which blocks of curves take.
+    pub fn rough_bytes_of_curves(&self) -> f64 {
+        self.block_bytes
+    }
+
+    pub fn holdings(&self) -> Holdings {
+        self.holdings
+    }
+
     /// Emits the knots that wait, however few they are.
     pub fn emit_waiting(&mut self, emit: Emit<'_>) {
         if !self.pending.list.is_empty() {
+            self.pending.has_wide_tiles = self.has_wide_tiles;
             emit(std::mem::take(&mut self.pending));
         }
     }
@@ -141,8 +200,11 @@ impl Encoder {
         emit: Emit<'_>,
     ) -> Result<Vec<ValueRange>> {
         if let Some(regions) = input.regions {
-            self.retile(Tiling::new(regions)?, input.clock, threads, emit)?;
+            let tiling = self.tiling_of(regions)?;
+            self.retile(tiling, input.arrays.len(), input.clock, threads, emit)?;
         }
+        self.steps += 1;
+        self.holdings.release(self.steps <= FIRST_STEPS);
         self.bound = input.bound;
         self.arrays = input.arrays.len();
         for task in &mut threads.tasks {
@@ -160,7 +222,7 @@ impl Encoder {
         Ok(try_collect(limits)?)
     }
 
-    /// Roughly what the newest step would take if it were stored whole, as a chunk's ends are.
+    /// Roughly what the newest step would add at each end of a chunk, where it is stored whole.
     /// `arrays`, `picked` and `clock` are those of that step. It changes nothing.
     pub fn try_whole(
         &self,
@@ -179,13 +241,16 @@ impl Encoder {
             coding: *coding,
             bound: *bound,
             arrays: arrays.len(),
+            first_on_lines: 0,
+            record: Record::default(),
         };
         let mut task = TileEncoder::default();
         task.limits = LimitMeter::new(tiling.components)?;
         let mut bytes = Bytes::default();
         for (number, place) in tiling.places.iter().enumerate() {
             job.run(number, &mut [OpenTile::new(Tile::new(place.shape())?)], &mut task)?;
-            bytes = bytes + std::mem::take(&mut task.knots).rough_bytes();
+            let share = if self.tiles[number].curves.is_some() { SEAM_OF_CURVES } else { 1.0 };
+            bytes = bytes + std::mem::take(&mut task.knots).rough_bytes() * share;
         }
         Ok(bytes)
     }
@@ -200,28 +265,55 @@ impl Encoder {
         Ok(())
     }
 
+    fn tiling_of(&mut self, mut regions: Vec<Region>) -> Result<Tiling> {
+        if !self.has_begun {
+            let share = if self.has_wide_tiles { SHARE_TO_NARROW } else { SHARE_TO_WIDEN };
+            let now = (self.rough_bytes.sum(), self.block_bytes);
+            let before = std::mem::replace(&mut self.bytes_before_chunk, now);
+            self.has_wide_tiles = now.1 - before.1 > share * (now.0 - before.0);
+        }
+        if self.has_wide_tiles {
+            regions.iter_mut().for_each(|region| *region = region.widened());
+        }
+        Tiling::new(regions)
+    }
+
+    /// So many of its regions are not picked.
     fn retile(
         &mut self,
         tiling: Tiling,
+        arrays: usize,
         clock: &Clock,
         threads: &mut Threads,
         emit: Emit<'_>,
     ) -> Result<()> {
         let earlier_places = tiling.places_in(&self.tiling)?;
-        let mut stays = Vec::new();
-        stays.try_resize(self.tiles.len(), false)?;
-        for &place in earlier_places.iter().flatten() {
-            stays[place as usize] = true;
+        let is_picked = |place: &Place| place.region as usize >= arrays;
+        let mut needed = 0;
+        let lacks_room = |place: &Place| {
+            needed +=
+                if is_picked(place) { 0 } else { OnCurves::bytes_for(1, place.shape().cells()) };
+            needed > self.room_for_curves
+        };
+        let first_on_lines = tiling.places.iter().position(lacks_room).unwrap_or(usize::MAX);
+        let mut fates = Vec::new();
+        fates.try_resize(self.tiles.len(), Fate::Goes)?;
+        for (number, (place, earlier)) in tiling.places.iter().zip(&earlier_places).enumerate() {
+            let has_room = number < first_on_lines && !is_picked(place);
+            if let Some(earlier) = earlier {
+                fates[*earlier as usize] = if has_room { Fate::Stays } else { Fate::StaysOnLines };
+            }
         }
         if self.has_begun {
-            self.for_each_tile(Work::Close(clock.newest_tick() - 1, &stays), clock, threads, emit)?;
+            self.for_each_tile(Work::Close(clock.newest_tick() - 1, &fates), clock, threads, emit)?;
         }
 
         // Those that go are freed before any is made.
-        let mut earlier = Vec::new();
-        earlier.try_extend(
-            self.tiles.drain(..).zip(stays).map(|(tile, stays)| stays.then_some(tile)),
-        )?;
+        let survivor = |(mut open, fate): (OpenTile, Fate)| {
+            open.curves.take_if(|_| fate != Fate::Stays);
+            (fate != Fate::Goes).then_some(open)
+        };
+        let mut earlier = try_collect(self.tiles.drain(..).zip(fates).map(survivor))?;
         self.tiles.make_room(tiling.places.len())?;
         for (place, earlier_place) in tiling.places.iter().zip(earlier_places) {
             let mut open = match earlier_place.and_then(|place| earlier[place as usize].take()) {
@@ -233,7 +325,7 @@ impl Encoder {
             }
             self.tiles.push(open);
         }
-        self.tiling = tiling;
+        (self.tiling, self.first_on_lines) = (tiling, first_on_lines);
         self.has_begun = true;
         Ok(())
     }
@@ -257,7 +349,10 @@ impl Encoder {
             coding: self.coding,
             bound: self.bound,
             arrays: self.arrays,
+            first_on_lines: self.first_on_lines,
+            record: self.record,
         };
+        let mut trials = Record::default();
         for (batch_number, batch) in self.tiles.chunks_mut(tiles_a_batch).enumerate() {
             let first = batch_number * tiles_a_batch;
             let run = |(nth, (tiles, task)): (usize, (&mut [OpenTile], &mut TileEncoder))| {
@@ -276,8 +371,14 @@ impl Encoder {
             // Taken even after a failure, so that none of them reaches another encoder.
             let mut collected = Ok(());
             for task in tasks.iter_mut() {
-                self.stored_values += task.knots.corrections.len() as u64;
+                let Tally { record, forecast_bits, settled_bits, actual_bits } =
+                    std::mem::take(&mut task.tally);
+                trials = trials + record;
+                self.holdings.owed += (forecast_bits as f64 - settled_bits as f64) / 8.0;
+                self.holdings.smoothing += (forecast_bits as f64 - actual_bits as f64) / 8.0;
+                self.stored_values += task.knots.stored_values();
                 self.rough_bytes = self.rough_bytes + task.knots.rough_bytes();
+                self.block_bytes += task.knots.block_bytes();
                 if self
                     .pending
                     .take_from(&mut task.knots)
@@ -287,11 +388,13 @@ impl Encoder {
                     task.knots = Knots::default();
                 }
                 if self.pending.bytes() >= self.part_bytes && done.and(collected).is_ok() {
+                    self.pending.has_wide_tiles = self.has_wide_tiles;
                     emit(std::mem::take(&mut self.pending));
                 }
             }
             done.and(collected)?;
         }
+        self.record = (self.record + trials).faded();
         Ok(())
     }
 }
@@ -309,6 +412,8 @@ struct Job<'a> {
     coding: Coding,
     bound: f64,
     arrays: usize,
+    first_on_lines: usize,
+    record: Record,
 }
 
 impl Job<'_> {
@@ -332,11 +437,14 @@ impl Job<'_> {
                     if place.key.form.is_single != (tolerance.scalar == Scalar::F32) {
                         tolerance = tolerance_at(place);
                     }
-                    let at = Whereabouts { clock: self.clock, key: &place.key };
                     task.is_picked = place.region as usize >= self.arrays;
+                    let has_room = number < self.first_on_lines && !task.is_picked;
+                    let record = has_room.then_some(self.record);
+                    let at =
+                        Whereabouts { clock: self.clock, key: &place.key, isa: self.isa, record };
                     match self.work {
                         Work::Step(arrays, picked) => {
-                            open.tile.prefetch();
+                            open.prefetch();
                             let is_exact = self.gather(arrays, picked, number, task);
                             if !is_exact {
                                 let component = place.key.form.component;
@@ -344,9 +452,17 @@ impl Job<'_> {
                             }
                             task.step(open, if is_exact { &exactly } else { &tolerance }, at)?;
                         }
-                        Work::Close(_, stays) if stays[number] => {}
-                        Work::Close(tick, _) => task.close(open, tick, tolerance.unit, at)?,
-                        Work::EndChunk => task.end_chunk(open, tolerance.unit, at)?,
+                        Work::Close(_, fates) if fates[number] == Fate::Stays => {}
+                        Work::Close(tick, fates) => {
+                            task.settle(open, tick, &tolerance, at)?;
+                            if fates[number] == Fate::Goes {
+                                task.close(open, tick, tolerance.unit, at)?;
+                            }
+                        }
+                        Work::EndChunk => {
+                            task.settle(open, self.clock.newest_tick(), &tolerance, at)?;
+                            task.end_chunk(open, tolerance.unit, at)?;
+                        }
                     }
                 }
                 Ok(())

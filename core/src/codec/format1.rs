@@ -137,7 +137,7 @@ fn unpack(mut part: &[u8], places: &Places) -> Result<Knots> {
     let mut tables = Tables::default();
     let mut described = &described[..];
     tables.read(&mut described, PLACE..HAS_MARKS + 1)?;
-    tables.read(&mut described, contexts::ACTIVITY..contexts::COUNT)?;
+    tables.read(&mut described, contexts::of_lines(contexts::ACTIVITY))?;
     let (first, second) = part.split_at_checked(first_bytes).ok_or(DAMAGED)?;
 
     let mut reader = BodyReader::new(Numbers { coder: coder_of(&[])?, tables: &tables });
@@ -179,6 +179,7 @@ fn read_head(numbers: &mut Numbers<'_>, group: &mut Group, places: &Places) -> R
         fineness: numbers.next_up_to(FINENESS, MOST_FINENESS.into())? as u16,
         has_marks: numbers.next_up_to(HAS_MARKS, 1)? == 1,
         mode: 0,
+        is_block: false,
         // A decoder knows a first knot by there being none at an earlier tick.
         link: Link::Next,
     })

@@ -2,7 +2,8 @@
 
 use super::bound::{quantum, unit_of};
 use super::bytes::Bytes;
-use super::logarithm::ROUNDER;
+use super::curves::{Block, BlockBody, Outlier};
+use super::logarithm::{ROUNDER, log2};
 use super::shape::Shape;
 use super::tile::Kind;
 use super::tile_key::TileKey;
@@ -28,6 +29,8 @@ pub(super) struct Knot {
     pub link: Link,
     /// It says anew what kind each cell is. Else they stay as they were.
     pub has_marks: bool,
+    /// It ends a block of curves, and not a line. It then has no marks, and no mode.
+    pub is_block: bool,
 }
 
 impl Knot {
@@ -93,6 +96,23 @@ pub struct Knots {
     pub(super) marks: Vec<Mark>,
     /// The bits in which each stored value differs from its cell's last exact one, or from zero.
     pub(super) stored: Vec<u64>,
+    /// One for each knot that is a block. Those have only these three lists, where a block's
+    /// excesses come before its corrections.
+    pub(super) blocks: Vec<Block>,
+    pub(super) coefficients: Vec<i8>,
+    pub(super) outliers: Vec<Outlier>,
+    /// Roughly what the blocks take when packed.
+    block_bits: u64,
+    /// Of the chunk: see [`Region::widened`](super::Region::widened).
+    pub(super) has_wide_tiles: bool,
+}
+
+/// Of those lists of some [`Knots`] that lines without marks add to.
+#[derive(Clone, Copy)]
+pub(super) struct Lengths {
+    pub knots: usize,
+    corrections: usize,
+    wide_corrections: usize,
 }
 
 /// Where one knot's data start in the lists of [`Knots`].
@@ -102,6 +122,9 @@ pub(super) struct Cursor {
     wide_correction: u32,
     mark: u32,
     stored: u32,
+    block: u32,
+    coefficient: u32,
+    outlier: u32,
 }
 
 /// One knot's part of those lists.
@@ -113,18 +136,34 @@ pub(super) struct Body<'a> {
     pub stored: &'a [u64],
 }
 
+/// What some corrections of lines take when packed.
+fn rough_bits(corrections: &[i8]) -> f64 {
+    let (mut not_zero, mut large) = (0u32, 0u32);
+    for size in corrections.iter().map(|whole| whole.unsigned_abs()) {
+        not_zero += u32::from(size > 0);
+        large += u32::from(size > 2) + u32::from(size > 12);
+    }
+    // The rarer they are, the more it takes to say where they lie.
+    let rarity = (corrections.len() as f64 / f64::from(not_zero.max(1))).max(1.0);
+    f64::from(not_zero) * (log2(rarity) + 2.4) + 2.0 * f64::from(large)
+}
+
 impl Knots {
+    /// The blocks' part of [`Self::rough_bytes`].
+    pub(super) fn block_bytes(&self) -> f64 {
+        self.block_bits as f64 / 8.0
+    }
+
+    /// How many numbers a reader must unpack. About half of a block's coefficients lie outside their
+    /// terms' boxes.
+    pub(super) fn stored_values(&self) -> u64 {
+        (self.corrections.len() + self.coefficients.len() / 2) as u64
+    }
+
     /// What they take when packed, within a factor of about two. Only the corrections would be
     /// smaller under a looser bound.
     pub(super) fn rough_bytes(&self) -> Bytes {
-        let (mut not_zero, mut large) = (0u32, 0u32);
-        for size in self.corrections.iter().map(|whole| whole.unsigned_abs()) {
-            not_zero += u32::from(size > 0);
-            large += u32::from(size > 2) + u32::from(size > 12);
-        }
-        // The rarer they are, the more it takes to say where they lie.
-        let rarity = (self.corrections.len() as f64 / f64::from(not_zero.max(1))).max(1.0);
-        let bits = f64::from(not_zero) * (rarity.log2() + 2.4) + 2.0 * f64::from(large);
+        let bits = rough_bits(&self.corrections) + self.block_bits as f64;
         // The zeros at both ends of a stored value cost next to nothing, as with small integers.
         let span = |bits: &u64| 64u32.saturating_sub(bits.leading_zeros() + bits.trailing_zeros());
         let stored_bits: u32 = self.stored.iter().map(|bits| span(bits).min(48) + 1).sum();
@@ -144,6 +183,13 @@ impl Knots {
         for knot in &self.list {
             cursors.push(cursor);
             let cells = knot.shape().cells();
+            if knot.is_block {
+                let block = self.blocks[cursor.block as usize];
+                cursor.block += 1;
+                cursor.coefficient += u32::from(block.terms) * cells as u32;
+                cursor.outlier += block.excesses + block.corrections;
+                continue;
+            }
             if !self.wide_corrections.is_empty() {
                 let corrections = &self.corrections[cursor.correction as usize..][..cells];
                 cursor.wide_correction +=
@@ -173,12 +219,26 @@ impl Knots {
         }
     }
 
+    /// Of a knot that is a block.
+    #[inline(always)]
+    pub(super) fn block_body(&self, cursors: &[Cursor], knot: usize) -> BlockBody<'_> {
+        let [own, next] = [cursors[knot], cursors[knot + 1]];
+        let block = self.blocks[own.block as usize];
+        let outliers = &self.outliers[own.outlier as usize..next.outlier as usize];
+        let (excesses, corrections) = outliers.split_at(block.excesses as usize);
+        let coefficients = &self.coefficients[own.coefficient as usize..next.coefficient as usize];
+        BlockBody { block, coefficients, excesses, corrections }
+    }
+
     /// In memory.
     pub fn bytes(&self) -> usize {
         size_of_val(&self.list[..])
             + self.corrections.len()
             + self.marks.len()
             + 8 * (self.wide_corrections.len() + self.stored.len())
+            + size_of_val(&self.blocks[..])
+            + self.coefficients.len()
+            + size_of_val(&self.outliers[..])
     }
 
     #[inline(always)]
@@ -198,6 +258,44 @@ impl Knots {
         Ok(())
     }
 
+    /// It takes roughly so many bits when packed.
+    pub(super) fn push_block(
+        &mut self,
+        knot: Knot,
+        body: BlockBody<'_>,
+        bits: f32,
+    ) -> Result<(), OutOfMemory> {
+        self.list.try_push(knot)?;
+        self.blocks.try_push(body.block)?;
+        self.coefficients.make_room(body.coefficients.len())?;
+        self.coefficients.extend_from_slice(body.coefficients);
+        self.outliers.try_extend(body.excesses.iter().chain(body.corrections).copied())?;
+        self.block_bits += bits as u64;
+        Ok(())
+    }
+
+    pub(super) fn lengths(&self) -> Lengths {
+        Lengths {
+            knots: self.list.len(),
+            corrections: self.corrections.len(),
+            wide_corrections: self.wide_corrections.len(),
+        }
+    }
+
+    /// As [`Self::rough_bytes`] counts the lines that have been added since.
+    pub(super) fn rough_bits_since(&self, lengths: Lengths) -> f64 {
+        let knots = self.list.len() - lengths.knots;
+        let wide = self.wide_corrections.len() - lengths.wide_corrections;
+        rough_bits(&self.corrections[lengths.corrections..]) + (8 * knots + 16 * wide) as f64
+    }
+
+    /// Takes back the lines that have been added since.
+    pub(super) fn truncate(&mut self, lengths: Lengths) {
+        self.list.truncate(lengths.knots);
+        self.corrections.truncate(lengths.corrections);
+        self.wide_corrections.truncate(lengths.wide_corrections);
+    }
+
     /// Leaves `other` empty, with its memory.
     pub(super) fn take_from(&mut self, other: &mut Self) -> Result<(), OutOfMemory> {
         fn take<T>(into: &mut Vec<T>, from: &mut Vec<T>) -> Result<(), OutOfMemory> {
@@ -209,6 +307,10 @@ impl Knots {
         take(&mut self.corrections, &mut other.corrections)?;
         take(&mut self.wide_corrections, &mut other.wide_corrections)?;
         take(&mut self.marks, &mut other.marks)?;
+        take(&mut self.blocks, &mut other.blocks)?;
+        take(&mut self.coefficients, &mut other.coefficients)?;
+        take(&mut self.outliers, &mut other.outliers)?;
+        self.block_bits += std::mem::take(&mut other.block_bits);
         take(&mut self.stored, &mut other.stored)
     }
 }

@@ -22,6 +22,12 @@ pub(super) fn log2(x: f64) -> f64 {
     exponent + s * sum * (2.0 / LN_2)
 }
 
+/// Roughly, by the number's bits. Zero for one from 0 to 1.
+#[inline(always)]
+pub(super) fn sixteenths_of_log2(x: f32) -> u32 {
+    (x.to_bits().max(1f32.to_bits()) - 1f32.to_bits()) >> 19
+}
+
 /// Of a number between -1022 and 1022.
 #[inline(always)]
 pub(super) fn exp2(y: f64) -> f64 {

@@ -1,4 +1,4 @@
-//! The history's coder: every step of a field, within a bound, as straight lines in time.
+//! The history's coder: every step of a field, within a bound, as lines or curves in time.
 //!
 //! A `tiling` cuts a field into tiles. Each `tile` has the values at its last *knot*, and for each
 //! cell the `slopes` from there that pass within the `bound` of every value since. When some cell
@@ -10,6 +10,9 @@
 //! The lines are straight on the field's `scale`, and pass by no `fill`. The bound may differ from
 //! step to step, as one does that is a share of the field's `range`. The values of particles are
 //! `picked` from their lists, and a cell whose particle has gone lets any line pass.
+//!
+//! Where lines are short, a tile may hold its steps instead, and end in a knot that is a block of
+//! `curves`. Tiles, knots and their packing are the same for both, and `tile_encoder` chooses.
 //!
 //! The `encoder` and the `decoder` do this for a field, through `tile_encoder` and `tile_decoder`,
 //! which mirror each other. A decoder finds the tiles of a box by their `tile_key`, and holds their
@@ -51,6 +54,7 @@
 mod bound;
 mod bytes;
 mod clock;
+mod curves;
 mod decoder;
 mod encoder;
 mod exact;
@@ -80,7 +84,7 @@ mod values;
 mod weights;
 
 pub use bound::Coding;
-pub use bytes::Bytes;
+pub use bytes::{Bytes, Holdings};
 pub use clock::Clock;
 pub use decoder::{Decoder, Moment, PartSource, View, Window};
 pub use encoder::{Encoder, Input, Threads};

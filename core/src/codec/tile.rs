@@ -1,6 +1,8 @@
 //! What the encoder and the decoder both keep of a tile, and how a knot changes that.
 
-use super::knots::Mark;
+use super::clock::Clock;
+use super::curves::Block;
+use super::knots::{Knot, Link, Mark};
 use super::logarithm::ROUNDER;
 use super::past::Past;
 use super::shape::Shape;
@@ -45,6 +47,11 @@ impl Tile {
         let mut words = Vec::new();
         words.try_resize((BYTES_A_VALUE * shape.cells()).div_ceil(8), 0)?;
         Ok(Self { shape, words: words.into(), kinds: None, tick: None, trend_unit: 0.0 })
+    }
+
+    pub fn copy(&self) -> Result<Self, OutOfMemory> {
+        let words = try_collect(self.words.iter().copied())?.into();
+        Ok(Self { words, kinds: self.kinds.clone(), ..*self })
     }
 
     /// For the step that is about to reach it.
@@ -144,6 +151,20 @@ impl Tile {
             self.kinds = Some(try_collect(marks.iter().map(|mark| mark.kind()))?.into());
         }
         Ok(())
+    }
+
+    /// Moves the cells to the end of a block, which has these `values` there, in its quanta.
+    #[inline(always)]
+    pub fn arrive_by_block(&mut self, knot: &Knot, block: &Block, values: &[f32], clock: &Clock) {
+        if knot.link == Link::First {
+            self.reset();
+            self.cells().anchors.fill(block.level_of(knot));
+        }
+        for (change, &value) in self.cells().line.iter_mut().zip(values) {
+            *change = f64::from(value).to_bits();
+        }
+        let duration = self.tick.map_or(0.0, |start| clock.between(start, knot.tick));
+        self.arrive(knot.tick, duration, Block::quantum_of(knot));
     }
 
     /// Moves the cells that are not exact to a knot. Its line has the changes.

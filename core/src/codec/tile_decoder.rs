@@ -2,6 +2,7 @@
 
 use super::bound::Coding;
 use super::clock::Clock;
+use super::curves::{Block, BlockBody, Evaluator, TimeBasis};
 use super::decoder::{Finder, Found, Moment, Position};
 use super::fill::Fill;
 use super::knots::{Body, Knot, Link, WIDE};
@@ -12,7 +13,10 @@ use super::shape::Shape;
 use super::tile::{Kind, Tile};
 use super::tile_key::{Form, TileKey};
 use super::{Result, ensure};
-use crate::mesh::Scalar;
+use crate::mesh::{Scalar, TryGrow};
+
+/// Many tiles' blocks have the same steps, so a thread keeps the polynomials of so many.
+const TIME_BASES: usize = 32;
 
 pub(super) struct ReadTile {
     tile: Tile,
@@ -20,6 +24,8 @@ pub(super) struct ReadTile {
     position: Position,
     /// If its line holds the changes up to that.
     next: Option<Next>,
+    /// That of the first step of the last block that it has been in. Its position is of no use before.
+    first_tick: u32,
 }
 
 #[derive(Clone, Copy)]
@@ -31,7 +37,12 @@ struct Next {
 
 impl ReadTile {
     pub fn new(shape: &'static Shape) -> Result<Self> {
-        Ok(Self { tile: Tile::new(shape)?, position: Position::default(), next: None })
+        Ok(Self {
+            tile: Tile::new(shape)?,
+            position: Position::default(),
+            next: None,
+            first_tick: 0,
+        })
     }
 }
 
@@ -41,6 +52,8 @@ pub(super) struct TileDecoder {
     predictor: Predictor,
     found: Vec<Found>,
     values: Vec<f64>,
+    evaluator: Evaluator,
+    time_bases: Vec<TimeBasis>,
 }
 
 impl TileDecoder {
@@ -55,14 +68,26 @@ impl TileDecoder {
         coding: Coding,
     ) -> Result<&[f64]> {
         let tick = moment.step + 1;
-        if read.tile.tick > Some(tick) {
+        if read.tile.tick > Some(tick) || read.first_tick > tick {
             *read = ReadTile::new(key.form.shape)?;
         }
         if read.next.is_none_or(|next| next.tick <= tick) {
             finder.find(key, read.position, read.tile.tick, &mut self.found)?;
             for nth in 0..self.found.len() {
                 let found = self.found[nth];
-                let (knot, body) = finder.unpack(found)?;
+                let (segment, number) = finder.unpack(found)?;
+                let knot = segment.knot(number);
+                if knot.is_block {
+                    self.follow_block(read, knot, segment.block_body(number), tick, moment.clock)?;
+                    if knot.tick > tick {
+                        read.position = found.position;
+                        self.take_off_scale(&[], &[], &key.form, moment, coding);
+                        return Ok(&self.values);
+                    }
+                    read.position = found.following;
+                    continue;
+                }
+                let body = segment.body(number);
                 let next = self.head_for(read, knot, body, moment.clock)?;
                 if next.tick > tick {
                     (read.position, read.next) = (found.position, Some(next));
@@ -76,8 +101,57 @@ impl TileDecoder {
             }
         }
         self.interpolate(read, tick, moment.clock)?;
-        self.take_off_scale(&mut read.tile, &key.form, moment, coding);
+        let (cells, kinds) = read.tile.cells_and_kinds();
+        self.take_off_scale(cells.anchors, kinds.unwrap_or_default(), &key.form, moment, coding);
         Ok(&self.values)
+    }
+
+    /// Gives the values at a tick before the block's last, or else moves the tile to that.
+    #[inline(always)]
+    fn follow_block(
+        &mut self,
+        read: &mut ReadTile,
+        knot: &Knot,
+        body: BlockBody<'_>,
+        tick: u32,
+        clock: &Clock,
+    ) -> Result<()> {
+        let tile = &mut read.tile;
+        let steps = u32::from(body.block.steps);
+        let follows = match knot.link {
+            Link::Next => tile.tick.is_some_and(|start| start + steps == knot.tick),
+            _ => Some(knot.tick) >= tile.tick && steps - 1 <= knot.tick,
+        };
+        ensure(follows && knot.tick <= clock.newest_tick(), "a knot is out of order")?;
+        let span = body.block.span_of(knot);
+        ensure(span.first_tick <= tick, "a tile lacks a knot")?;
+        (read.next, read.first_tick) = (None, span.first_tick);
+
+        let slot = (span.first_tick + 12 * steps) as usize % TIME_BASES;
+        if self.time_bases.is_empty() {
+            self.time_bases.try_extend((0..TIME_BASES).map(|_| TimeBasis::default()))?;
+        }
+        let basis = &mut self.time_bases[slot];
+        if !basis.is_for(span) {
+            basis.begin(span, clock);
+        }
+        let step = (tick.min(knot.tick) - span.first_tick) as usize;
+        let quanta = self.evaluator.at(step, knot.shape().size, body, basis)?;
+        if knot.tick <= tick {
+            tile.arrive_by_block(knot, &body.block, quanta, clock);
+            return Ok(());
+        }
+        self.values.resize(quanta.len(), 0.0);
+        if knot.link == Link::Next {
+            self.values.copy_from_slice(tile.cells().anchors);
+        } else {
+            self.values.fill(body.block.level_of(knot));
+        }
+        let quantum = Block::quantum_of(knot);
+        for (value, &quanta) in self.values.iter_mut().zip(&*quanta) {
+            *value += f64::from(quanta) * quantum;
+        }
+        Ok(())
     }
 
     /// Fills the tile's line with the changes up to a knot, unless it has them.
@@ -142,11 +216,16 @@ impl TileDecoder {
     }
 
     #[inline(always)]
-    fn take_off_scale(&mut self, tile: &mut Tile, form: &Form, moment: Moment<'_>, coding: Coding) {
+    fn take_off_scale(
+        &mut self,
+        anchors: &[f64],
+        kinds: &[Kind],
+        form: &Form,
+        moment: Moment<'_>,
+        coding: Coding,
+    ) {
         let values = &mut self.values[..];
         coding.scale.undo(values);
-        let (cells, kinds) = tile.cells_and_kinds();
-        let kinds = kinds.unwrap_or_default();
         for (value, &kind) in values.iter_mut().zip(kinds) {
             *value = if kind == Kind::Negative { -*value } else { *value };
         }
@@ -156,7 +235,7 @@ impl TileDecoder {
         if let Some(fill) = coding.fill {
             Fill::new(fill, if form.is_single { Scalar::F32 } else { Scalar::F64 }).avoid(values);
         }
-        for ((value, &anchor), &kind) in values.iter_mut().zip(&*cells.anchors).zip(kinds) {
+        for ((value, &anchor), &kind) in values.iter_mut().zip(anchors).zip(kinds) {
             *value = if kind == Kind::Exact { anchor } else { *value };
         }
     }

@@ -10,9 +10,8 @@ use std::hash::{Hash, Hasher};
 
 /// The bits of a [`Site`] that give its position. Three for the axes and 32 for the grid follow.
 pub(super) const POSITION_BITS: u32 = 93;
-/// A sliver at each end may join a tile.
-const LONGEST_EDGE: usize = 12 + 2;
-const LONGEST_ROW: usize = 64 + 2;
+/// Of a tile with so many axes. A sliver at each end may join it.
+const LONGEST_EDGES: [usize; 4] = [1, 64 + 2, 24 + 2, 12 + 2];
 
 /// One cell of a lattice of tiles. Its position has the bits of its indices in turn, so sites that
 /// are near in their order are near in space.
@@ -74,8 +73,7 @@ impl Form {
     pub fn from_code(code: u64) -> Option<Self> {
         let seven = |nth: usize| (code >> (20 + 7 * nth) & 0x7f) as u8;
         let size: [usize; 3] = from_fn(|axis| seven(axis).into());
-        let is_row = size.iter().filter(|&&count| count > 1).count() <= 1;
-        let longest = if is_row { LONGEST_ROW } else { LONGEST_EDGE };
+        let longest = LONGEST_EDGES[size.iter().filter(|&&count| count > 1).count()];
         size.iter().all(|count| (1..=longest).contains(count)).then(|| Self {
             shape: Shape::of(size),
             component: code as u32 & 0xf_ffff,

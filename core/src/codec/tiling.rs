@@ -96,14 +96,27 @@ impl Region {
         Self { grid: 0, start: [0; 3], values, edge: USUAL_EDGE, scalar, component: 0 }
     }
 
+    /// As it is cut in a chunk with wide tiles: one that lies in a plane has twice the edge.
+    pub(super) fn widened(self) -> Self {
+        Self { edge: if self.axes() == 2 { 2 * self.edge.clamp(6, 12) } else { self.edge }, ..self }
+    }
+
+    /// Along so many it has more than one value.
+    fn axes(&self) -> usize {
+        self.values.size().iter().filter(|&&count| count > 1).count()
+    }
+
     pub(super) fn tile_count(&self) -> usize {
         if self.values.is_empty() { 0 } else { self.cuts().iter().map(|cuts| cuts.tiles).product() }
     }
 
     fn cuts(&self) -> [Cuts; 3] {
         let size = self.values.size();
-        let is_row = size.iter().filter(|&&count| count > 1).count() <= 1;
-        let edge = if is_row { ROW_EDGE } else { usize::from(self.edge.clamp(6, 12)) };
+        let edge = match self.axes() {
+            ..2 => ROW_EDGE,
+            2 => self.edge.clamp(6, 24).into(),
+            _ => self.edge.clamp(6, 12).into(),
+        };
         from_fn(|axis| {
             let first = edge - self.start[axis].rem_euclid(edge as i64) as usize;
             let first = if first > 1 { first } else { first + edge };

@@ -7,17 +7,29 @@ use keystep_core::codec::{
 use keystep_core::mesh::{Array, CellBox, Scalar};
 use rand::prelude::*;
 
-/// Each flow is coded as one chunk, or as several that build on each other.
-fn check_all(count: u64, change: impl Fn(Flow, &mut StdRng) -> Flow) {
-    for seed in seeds(count) {
-        let random = &mut StdRng::seed_from_u64(seed << 20);
-        let whole = change(Flow::new(seed), random).chunk();
+/// Each flow is coded as one chunk, or as several that build on each other. Half as many again are
+/// made for curves. Returns how many of those have had some.
+fn count_curves_in(count: u64, change: impl Fn(Flow, &mut StdRng) -> Flow) -> usize {
+    let has_curves = |flow: Flow, lengths: &[usize]| {
+        let random = &mut StdRng::seed_from_u64(flow.seed << 20);
+        let whole = change(flow, random).chunk();
         let encoder = &mut Encoder::new(whole.coding, 1 << 14);
-        for chunk in whole.cut(pick(random, &[1, 2, 3, 7, 11, 1000, 1000, 1000])) {
+        for chunk in whole.cut(pick(random, lengths)) {
             let coded = chunk.encode_with(encoder, &mut Threads::new(1));
             coded.check(0..coded.steps.len());
         }
+        encoder.rough_bytes_of_curves() > 0.0
+    };
+    for seed in seeds(count) {
+        has_curves(Flow::new(seed), &[1, 2, 3, 7, 11, 1000, 1000, 1000]);
     }
+    let for_curves = seeds(count / 2).map(|seed| Flow::new(seed).for_curves());
+    for_curves.filter(|flow| has_curves(flow.clone(), &[7, 11, 23, 1000, 1000])).count()
+}
+
+fn check_all(count: u64, change: impl Fn(Flow, &mut StdRng) -> Flow) {
+    let with_curves = count_curves_in(count, change);
+    assert!(with_curves >= 3, "only {with_curves} flows have had curves");
 }
 
 #[test]
@@ -27,34 +39,43 @@ fn on_any_shape() {
 
 #[test]
 fn on_the_largest_tile() {
-    for seed in seeds(4) {
-        let mut chunk = Flow { shape: [14; 3], steps: 6, regrids: 0.0, ..Flow::wild(seed) }.chunk();
+    let wild = seeds(4).map(|seed| Flow { steps: 6, regrids: 0.0, ..Flow::wild(seed) });
+    let smooth = Flow {
+        front: 0.0,
+        noise: 1e-3,
+        bound: 1e-3,
+        steps: 30,
+        room_for_curves: usize::MAX,
+        ..Flow::new(0).for_curves()
+    };
+    for flow in wild.chain([smooth]) {
+        let mut chunk = Flow { shape: [14; 3], ..flow }.chunk();
         for patch in chunk.tries.iter_mut().flat_map(|attempt| &mut attempt.patches) {
             // Both of its slivers join the tile in the middle.
             patch.edge = 12;
             patch.start = [-1; 3];
         }
-        chunk.check();
+        assert!(chunk.check() || flow.steps == 6);
     }
 }
 
 #[test]
 fn through_many_knots_of_a_large_tile() {
-    check_all(12, |flow, _| Flow { shape: [8; 3], steps: 80, speed: 0.5, components: 1, ..flow });
+    check_all(16, |flow, _| Flow { shape: [8; 3], steps: 80, speed: 0.5, components: 1, ..flow });
 }
 
 #[test]
 fn on_huge_offsets() {
     check_all(100, |flow, random| {
         let precision = if flow.scalar == Scalar::F32 { 2f64.powi(24) } else { 2f64.powi(53) };
-        let size = flow.bound * precision * 2f64.powf(random.random_range(-12.0..3.0));
+        let size = flow.bound * precision * 2f64.powf(random.random_range(-14.0..3.0));
         Flow { offset: pick(random, &[size, -size]), ..flow }
     });
 }
 
 #[test]
 fn near_and_below_the_precision_of_the_type() {
-    check_all(120, |flow, random| {
+    count_curves_in(120, |flow, random| {
         let powers = if flow.scalar == Scalar::F32 { -9.0..-5.0 } else { -17.0..-9.0 };
         let bound = 10f64.powf(random.random_range(powers));
         Flow { bound, speed: flow.speed * pick(random, &[1.0, 100.0 * bound]), ..flow }
@@ -62,16 +83,39 @@ fn near_and_below_the_precision_of_the_type() {
 }
 
 #[test]
-fn at_a_bound_of_nothing() {
-    check_all(40, |flow, random| {
-        let bound = pick(random, &[0.0, 0.0, 5e-324, 1e-300]);
-        Flow { bound, oddities: pick(random, &[0.0, 0.1]), ..flow }
+fn near_the_finest_bound_that_curves_take() {
+    check_all(60, |flow, random| {
+        let finest = match (flow.scalar, flow.scale) {
+            (Scalar::F32, _) => 6e-6,
+            (_, Scale::Linear) => 2e-13,
+            _ => 3e-11,
+        };
+        let bound = finest * random.random_range(0.7..3.0);
+        Flow { bound, amplitude: 1e3 * bound, offset: 3.0, ..flow }
     });
 }
 
 #[test]
+fn at_the_largest_bound_that_the_coder_uses() {
+    check_all(40, |flow, random| {
+        let largest = if flow.scalar == Scalar::F32 { 1e30 } else { 1e280 };
+        let flow = Flow { scale: Scale::Linear, ..flow }.magnified(1e3 * largest);
+        Flow { bound: pick(random, &[largest, 1e4 * largest, f64::INFINITY]), ..flow }
+    });
+}
+
+#[test]
+fn at_a_bound_of_nothing() {
+    let with_curves = count_curves_in(40, |flow, random| {
+        let bound = pick(random, &[0.0, 0.0, 5e-324, 1e-300]);
+        Flow { bound, oddities: pick(random, &[0.0, 0.1]), ..flow }
+    });
+    assert_eq!(with_curves, 0);
+}
+
+#[test]
 fn at_huge_bounds() {
-    check_all(80, |flow, random| {
+    count_curves_in(80, |flow, random| {
         let bound = pick(random, &[1.0, 7.0, 1e30, 1e38, 1e290, f64::MAX, f64::INFINITY]);
         let flow = flow.magnified(pick(random, &[1.0, 1e30, 1e37, 1e290, 1e307]));
         Flow { bound, oddities: pick(random, &[0.0, 0.1]), ..flow }
@@ -182,18 +226,21 @@ fn with_a_regrid_at_every_try() {
 
 #[test]
 fn with_all_at_once_and_read_in_any_order() {
-    for seed in seeds(160) {
-        let chunk = Flow::wild(seed).chunk();
+    let mut with_curves = 0;
+    for seed in seeds(200) {
+        let chunk = Flow::of_either_kind(seed).chunk();
         let coded = chunk.encode();
+        with_curves += usize::from(coded.has_curves);
         let mut steps: Vec<_> = (0..coded.steps.len()).chain(0..coded.steps.len() / 2).collect();
         steps.shuffle(&mut StdRng::seed_from_u64(seed));
         coded.check(steps);
     }
+    assert!(with_curves >= 20, "{with_curves}");
 }
 
 #[test]
 fn with_all_at_once_over_several_chunks() {
-    check_all(120, |flow, _| Flow { steps: 30, ..Flow::wild(flow.seed) });
+    check_all(120, |flow, _| Flow { steps: 30, ..Flow::of_either_kind(flow.seed) });
 }
 
 #[test]
@@ -203,7 +250,8 @@ fn with_one_encoder_for_many_chunks() {
     let mut encoders = scales.map(|scale| Encoder::new(scale.into(), 1 << 14));
     for seed in seeds(40) {
         let scale = scales[seed as usize % 2];
-        let flow = Flow { shape: [16, 8, 8], steps: 12, scale, fill: None, ..Flow::wild(seed) };
+        let flow =
+            Flow { shape: [16, 8, 8], steps: 12, scale, fill: None, ..Flow::of_either_kind(seed) };
         let chunk = flow.chunk();
         let coded = chunk.encode_with(&mut encoders[seed as usize % 2], &mut threads);
         coded.check(0..coded.steps.len());
@@ -216,6 +264,7 @@ fn check_pair(steps: u32, length: impl Fn(u32) -> f32, values: impl Fn(u32) -> [
     let shape = [2, 1, 1];
     let region = Region::alone(CellBox::whole(shape), Scalar::F64);
     let mut encoder = Encoder::new(Scale::Linear.into(), 1 << 20);
+    encoder.set_room_for_curves(usize::MAX);
     let mut threads = Threads::new(1);
     let mut clock = Clock::default();
     let mut parts = Vec::new();

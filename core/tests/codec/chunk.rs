@@ -72,11 +72,14 @@ pub struct Chunk {
     pub name: String,
     pub coding: Coding,
     pub tries: Vec<Try>,
+    /// In bytes.
+    pub room_for_curves: usize,
 }
 
 pub struct Coded<'a> {
     pub chunk: &'a Chunk,
     pub parts: Vec<Part>,
+    pub has_curves: bool,
     /// It has seen only the last try of each step.
     pub clock: Clock,
     /// For each step, its last try and its limits.
@@ -89,6 +92,8 @@ impl Chunk {
     }
 
     pub fn encode_with(&self, encoder: &mut Encoder, threads: &mut Threads) -> Coded<'_> {
+        encoder.set_room_for_curves(self.room_for_curves);
+        let curves_before = encoder.rough_bytes_of_curves();
         let mut parts = Vec::new();
         let mut emit = |knots: Knots| parts.push(pack(&knots).unwrap());
         let mut regions = None;
@@ -118,7 +123,8 @@ impl Chunk {
         encoder.finish(&clock, threads, &mut emit).unwrap();
         let mut clock = Clock::default();
         lengths.into_iter().for_each(|length| clock.advance(length));
-        Coded { chunk: self, parts, clock, steps }
+        let has_curves = encoder.rough_bytes_of_curves() > curves_before;
+        Coded { chunk: self, parts, has_curves, clock, steps }
     }
 
     /// Into chunks of so many tries, the first of which may be a retry.
@@ -126,18 +132,24 @@ impl Chunk {
         let chunk = |tries: &[Try]| {
             let mut tries = tries.to_vec();
             tries[0].is_retry = false;
-            Self { name: self.name.clone(), coding: self.coding, tries }
+            Self { name: self.name.clone(), tries, ..*self }
         };
         self.tries.chunks(tries).map(chunk).collect()
     }
 
-    pub fn check(&self) {
+    /// Returns whether it has had curves.
+    pub fn check(&self) -> bool {
         let coded = self.encode();
         coded.check(0..coded.steps.len());
+        coded.has_curves
     }
 }
 
 impl Coded<'_> {
+    pub fn bytes(&self) -> usize {
+        self.parts.iter().map(|part| part.bytes.len()).sum()
+    }
+
     pub fn decoder(&self, isa: Isa) -> Result<Decoder, CoderError> {
         Ok(Decoder::in_memory(self.chunk.coding, self.parts.clone())?.using(isa))
     }

@@ -53,7 +53,7 @@ fn damaged_knots() {
     let foreign = Flow::wild(7).chunk().encode().parts;
     for seed in seeds(60) {
         let random = &mut StdRng::seed_from_u64(seed);
-        let chunk = Flow { steps: 6, components: 1, ..Flow::wild(seed) }.chunk();
+        let chunk = Flow { steps: 12, components: 1, ..Flow::of_either_kind(seed) }.chunk();
         let mut coded = chunk.encode();
         let sound = coded.parts.clone();
         for _ in 0..if sound.is_empty() { 0 } else { 40 } {
@@ -68,7 +68,7 @@ fn damaged_knots() {
                 _ => damage(&mut coded.parts[one].bytes, random),
             }
             if let Ok(mut decoder) = coded.decoder(Isa::best()) {
-                for step in [0, 3, 5, 1, 4] {
+                for step in [0, 7, 11, 1, 9] {
                     let _ = coded.read(&mut decoder, step);
                 }
             }
@@ -80,16 +80,19 @@ fn damaged_knots() {
 #[test]
 fn knots_of_another_mesh_or_clock() {
     let chunks: Vec<_> =
-        (0..24).map(|seed| Flow { steps: 4, ..Flow::wild(seed) }.chunk()).collect();
+        (0..24).map(|seed| Flow { steps: 10, ..Flow::of_either_kind(seed) }.chunk()).collect();
     let all_parts: Vec<_> = chunks.iter().map(|chunk| chunk.encode().parts).collect();
     for chunk in &chunks {
         let mut coded = chunk.encode();
         coded.clock = Clock::default();
-        [1.0, f32::NAN, f32::INFINITY].into_iter().for_each(|length| coded.clock.advance(length));
+        [1.0, f32::NAN, f32::INFINITY]
+            .repeat(3)
+            .into_iter()
+            .for_each(|length| coded.clock.advance(length));
         for parts in &all_parts {
             coded.parts.clone_from(parts);
             if let Ok(mut decoder) = coded.decoder(Isa::best()) {
-                (0..4).for_each(|step| drop(coded.read(&mut decoder, step)));
+                (0..10).for_each(|step| drop(coded.read(&mut decoder, step)));
             }
         }
     }

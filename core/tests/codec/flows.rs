@@ -37,7 +37,8 @@ pub struct Flow {
     pub offset: f64,
     pub amplitude: f64,
     pub speed: f64,
-    /// As a share of the amplitude.
+    /// Both as shares of the amplitude.
+    pub front: f64,
     pub noise: f64,
     pub bound: f64,
     /// The share of the cells that hold an odd value for a few steps.
@@ -50,6 +51,7 @@ pub struct Flow {
     /// The chances, for each try.
     pub retries: f64,
     pub regrids: f64,
+    pub room_for_curves: usize,
 }
 
 impl Flow {
@@ -69,6 +71,7 @@ impl Flow {
             offset: pick(random, &[0.0, 3.0, -3.0]),
             amplitude: 1.0,
             speed: pick(random, &[0.0, 0.003, 0.05, 0.05, 1.0]),
+            front: 0.3,
             noise: pick(random, &[0.0, 0.0, 1e-3, 1.0]),
             bound: pick(random, &[0.1, 1e-2, 1e-3, 1e-5]),
             oddities: 0.0,
@@ -77,6 +80,39 @@ impl Flow {
             bound_drift: 1.0,
             retries: 0.0,
             regrids: 0.0,
+            room_for_curves: [0, usize::MAX][seed as usize / 4 % 2],
+        }
+    }
+
+    /// Makes it smooth and fast, as curves like it, with some noise and a front for them to correct.
+    pub fn for_curves(self) -> Self {
+        let random = &mut StdRng::seed_from_u64(self.seed << 8);
+        let bound = pick(random, &[1e-2, 1e-3, 1e-3, 1e-4]);
+        Self {
+            steps: pick(random, &[12, 30, 50]),
+            offset: pick(random, &[0.0, 3.0, 3.0]),
+            speed: pick(random, &[0.1, 0.3]),
+            front: bound * pick(random, &[0.0, 3.0, 100.0]),
+            noise: bound * pick(random, &[0.0, 0.5, 2.0]),
+            bound,
+            room_for_curves: pick(random, &[usize::MAX, usize::MAX, 30_000, 7_000]),
+            ..self
+        }
+    }
+
+    /// A wild one for some seeds, and for the others one on curves with milder troubles.
+    pub fn of_either_kind(seed: u64) -> Self {
+        let wild = Self::wild(seed);
+        if !seed.is_multiple_of(3) {
+            return wild;
+        }
+        Self {
+            oddities: wild.oddities / 1000.0,
+            bound_spread: wild.bound_spread.min(0.1),
+            interval_spread: wild.interval_spread.min(0.5),
+            filled: wild.filled / 1000.0,
+            regrids: wild.regrids / 3.0,
+            ..wild.for_curves()
         }
     }
 
@@ -137,7 +173,7 @@ impl Flow {
             }
         }
         let coding = Coding { scale: self.scale, fill: self.fill };
-        Chunk { name: format!("{self:?}"), coding, tries }
+        Chunk { name: format!("{self:?}"), coding, tries, room_for_curves: self.room_for_curves }
     }
 
     fn patch(&self, start: [i64; 3], grid: u32, scalar: Scalar) -> Patch {
@@ -175,7 +211,7 @@ impl Flow {
             let is_odd = (hash as u32 as f64) < self.oddities * 2f64.powi(32);
             let is_filled = (scramble(hash) as u32 as f64) < self.filled * 2f64.powi(32);
             for component in 0..patch.components {
-                let front = if x < 10.0 * travelled { 0.3 } else { 0.0 };
+                let front = if x < 10.0 * travelled { self.front } else { 0.0 };
                 let wave = 0.7 * (0.2 * x - travelled + component as f64).sin() + front;
                 let noise = self.noise * random.random_range(-1.0..1.0);
                 let value = self.offset + self.amplitude * (wave + noise);

@@ -5,6 +5,7 @@
 
 mod bound;
 mod chunk;
+mod curves;
 mod damage;
 mod exact;
 mod flows;

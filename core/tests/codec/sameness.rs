@@ -6,9 +6,11 @@ use keystep_core::isa::Isa;
 
 #[test]
 fn every_instruction_set_writes_and_reads_the_same_bits() {
-    for seed in seeds(60) {
-        let chunk = Flow::wild(seed).chunk();
+    let mut with_curves = 0;
+    for seed in seeds(80) {
+        let chunk = Flow::of_either_kind(seed).chunk();
         let coded = chunk.encode();
+        with_curves += usize::from(coded.has_curves);
         let read_all = |isa| {
             let mut decoder = coded.decoder(isa).unwrap();
             let steps = 0..coded.steps.len();
@@ -22,6 +24,7 @@ fn every_instruction_set_writes_and_reads_the_same_bits() {
             assert!(read_all(isa) == expected, "{isa:?} reads others for {}", chunk.name);
         }
     }
+    assert!(with_curves >= 10, "{with_curves}");
 }
 
 #[test]
@@ -37,5 +40,27 @@ fn any_number_of_threads_writes_the_same_parts() {
             .map(|threads| chunk.encode_with(&mut Encoder::new(chunk.coding, part_bytes), threads));
         first.check(0..first.steps.len());
         assert!(others.iter().all(|other| other.parts == first.parts), "{}", chunk.name);
+    }
+}
+
+#[test]
+fn any_number_of_threads_chooses_the_same_curves() {
+    let mut all_threads = [1, 2, 5].map(Threads::new);
+    for (seed, room_for_curves) in [(0, usize::MAX), (1, 100_000), (2, usize::MAX)] {
+        let smooth = Flow {
+            components: 1,
+            steps: 50,
+            offset: 3.0,
+            bound: 1e-3,
+            ..Flow::new(seed).for_curves()
+        };
+        let whole = Flow { shape: [90, 70, 1], room_for_curves, retries: 0.1, ..smooth }.chunk();
+        let [first, others @ ..] = all_threads.each_mut().map(|threads| {
+            let encoder = &mut Encoder::new(whole.coding, 3000);
+            let chunks = whole.cut(30);
+            let parts = chunks.iter().flat_map(|chunk| chunk.encode_with(encoder, threads).parts);
+            (parts.collect::<Vec<_>>(), encoder.rough_bytes_of_curves())
+        });
+        assert!(first.1 > 0.0 && others.iter().all(|other| *other == first), "{}", whole.name);
     }
 }

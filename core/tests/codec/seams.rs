@@ -6,10 +6,10 @@ use keystep_core::codec::{Encoder, Scale, Threads};
 use keystep_core::isa::Isa;
 use keystep_core::mesh::Scalar;
 
-const STEPS_A_CHUNK: usize = 64;
+pub const STEPS_A_CHUNK: usize = 64;
 
 /// Of each step of a chunk of one patch of doubles, coded in several.
-fn errors_of(whole: &Chunk) -> Vec<Vec<f64>> {
+pub fn errors_of(whole: &Chunk) -> Vec<Vec<f64>> {
     let encoder = &mut Encoder::new(whole.coding, 1 << 16);
     let numbers = |bytes: &[u8]| {
         bytes.as_chunks().0.iter().map(|one| f64::from_ne_bytes(*one)).collect::<Vec<_>>()
@@ -32,7 +32,7 @@ fn errors_of(whole: &Chunk) -> Vec<Vec<f64>> {
 }
 
 /// Two waves that cross.
-fn swell(shape: [usize; 3], speed: f64, scale: Scale) -> Chunk {
+pub fn swell(shape: [usize; 3], speed: f64, scale: Scale) -> Chunk {
     let plain = Flow { scalar: Scalar::F64, components: 1, ghosts: 0, bound: 1e-3, ..Flow::new(0) };
     let mut chunk = Flow { shape, scale, steps: 5 * STEPS_A_CHUNK, ..plain }.chunk();
     for (step, attempt) in chunk.tries.iter_mut().enumerate() {

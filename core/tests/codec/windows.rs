@@ -14,7 +14,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 fn any_boxes_at_steps_in_any_order() {
     for seed in seeds(80) {
         let random = &mut StdRng::seed_from_u64(seed);
-        let chunk = Flow::wild(seed).chunk();
+        let chunk = Flow::of_either_kind(seed).chunk();
         let coded = chunk.encode();
         let mut decoder = coded.decoder(Isa::best()).unwrap();
         for _ in 0..8 {
@@ -63,9 +63,16 @@ fn one_cell_reads_a_small_share_and_the_whole_reads_little_twice() {
         bound: 1e-3,
         ..Flow::new(0)
     };
-    let chunk = Flow { components: 1, ghosts: 0, ..busy }.chunk();
+    let smooth = Flow { steps: 12, speed: 0.3, front: 0.0, noise: 0.0, ..busy };
+    check_bytes_read(busy);
+    check_bytes_read(Flow { room_for_curves: usize::MAX, ..smooth });
+}
+
+fn check_bytes_read(flow: Flow) {
+    let chunk = Flow { components: 1, ghosts: 0, ..flow }.chunk();
     let coded = chunk.encode_with(&mut Encoder::new(chunk.coding, 1 << 19), &mut Threads::new(1));
-    let all: usize = coded.parts.iter().map(|part| part.bytes.len()).sum();
+    assert_eq!(coded.has_curves, flow.room_for_curves > 0);
+    let all = coded.bytes();
     let patch = &chunk.tries[0].patches[0];
     let bytes_read = |values: CellBox| {
         let count = Arc::default();
@@ -77,7 +84,7 @@ fn one_cell_reads_a_small_share_and_the_whole_reads_little_twice() {
         let mut decoder = Decoder::new(Scale::Linear.into(), labels, Box::new(source)).unwrap();
         let window =
             Window { view: patch.view_of(values), bytes: &mut vec![0; 8 * values.count()] };
-        decoder.read(coded.moment(5), &mut [window]).unwrap();
+        decoder.read(coded.moment(flow.steps - 1), &mut [window]).unwrap();
         count.load(Relaxed)
     };
     let one = bytes_read(CellBox { low: [50, 30, 9], high: [51, 31, 10] });

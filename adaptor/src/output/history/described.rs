@@ -44,6 +44,8 @@ pub(super) struct DescribedStream {
     pub bound: Bound,
     pub coding: Coding,
     pub regions: Vec<Region>,
+    /// In bytes, for the steps that its tiles on curves hold.
+    pub room_for_curves: usize,
     pub fields: Vec<FieldAt>,
     /// Those of particles that are followed, by the places of the species and of the column, and
     /// their fields that have a bound. The rosters give their regions.
@@ -237,6 +239,18 @@ impl Described {
         BYTES_AN_OUTLINE * self.layout.outlines.len() + size_of_val(&self.plan.pieces[..]) + regions
     }
 
+    /// Gives the streams up to half of the `spare` bytes, and counts those. The other half is for the
+    /// queues. The files depend on this, so it must not depend on what the queues hold.
+    pub fn make_room_for_curves(&mut self, spare: usize) {
+        let wish_of = |stream: &DescribedStream| Encoder::bytes_for_curves(&stream.regions);
+        let wished: usize = self.streams.iter().map(wish_of).sum();
+        let share = (spare as f64 / 2.0 / wished.max(1) as f64).min(1.0);
+        for stream in &mut self.streams {
+            stream.room_for_curves = (share * wish_of(stream) as f64) as usize;
+            self.state_bytes += stream.room_for_curves;
+        }
+    }
+
     /// Around this rank's pieces.
     pub fn extent(&self) -> Bounds {
         self.plan.pieces.iter().fold(Bounds::NOTHING, |all, piece| all.union(&piece.bounds))
@@ -314,6 +328,7 @@ impl Described {
                 bound,
                 coding,
                 regions: Vec::new(),
+                room_for_curves: 0,
                 fields: Vec::new(),
                 columns: Vec::new(),
                 particle_fields: Vec::new(),

@@ -62,6 +62,9 @@ pub(super) struct Progress {
     pub steps: u32,
     /// Since the launch began, with what waits to be sent.
     pub made: Made,
+    /// Those of all encoders' [`Holdings`](keystep_core::codec::Holdings).
+    pub owed: f64,
+    pub smoothing: f64,
     /// Roughly what its contents and its two summaries will take, but for its parts' labels.
     pub trailer_bytes: f64,
 }
@@ -197,7 +200,10 @@ impl OpenChunk {
         let summary =
             150 + self.tracks.rough_bytes() + 4 * loosenings.len() + 50 * mesh_bounds.len();
         let trailer_bytes = (2 * summary + 100 * (1 + self.streams.len())) as f64;
-        Progress { steps: self.clock.steps(), made, trailer_bytes }
+        let holdings = coders.encoders.values().map(Encoder::holdings);
+        let owed = holdings.clone().map(|one| one.owed).sum();
+        let smoothing = holdings.map(|one| one.smoothing).sum();
+        Progress { steps: self.clock.steps(), made, owed, smoothing, trailer_bytes }
     }
 
     /// Roughly what the newest step's coded fields would take if they were stored whole.
@@ -270,9 +276,11 @@ impl OpenChunk {
             }
         }
         for own in &described.streams {
-            coders.encoders.entry(own.key.clone()).or_insert_with(|| Encoder::new(own.coding, 1));
+            let encoder = coders.encoders.entry(own.key.clone());
+            let encoder = encoder.or_insert_with(|| Encoder::new(own.coding, 1));
+            encoder.set_room_for_curves(own.room_for_curves);
             if !self.streams.iter().any(|(known, _)| *known == own.key) {
-                self.streams.push((own.key.clone(), Stream::of_lines(&own.key, own.coding)));
+                self.streams.push((own.key.clone(), Stream::of_tiles(&own.key, own.coding)));
                 self.chunk.streams.push(StreamCost {
                     name: own.key.name.clone(),
                     bytes: 0,

@@ -6,6 +6,7 @@ use super::footings::Footings;
 use super::ranges::{Ranges, StepBounds};
 use crate::decide::Taken;
 use crate::faults::Inbox;
+use crate::output::key_steps::bytes_to_hold;
 use crate::output::{Borrowed, Setting};
 use keystep_core::mesh::{FieldWatch, Presence};
 use keystep_store::config::Config;
@@ -110,7 +111,12 @@ impl Survey {
             _ => {
                 self.ranges.forget_mesh();
                 self.is_mesh_new = true;
-                Described::new(step, &self.config, &mut self.footings)?.into()
+                let mut new = Described::new(step, &self.config, &mut self.footings)?;
+                let others = step.device_bytes + bytes_to_hold(step, &self.config);
+                new.make_room_for_curves(
+                    self.memory_limit.saturating_sub(new.bytes_needed() + others),
+                );
+                new.into()
             }
         };
         let needed = described.bytes_needed() + step.device_bytes;

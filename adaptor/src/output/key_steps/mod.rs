@@ -59,6 +59,20 @@ struct ChosenCopy {
     copy: Result<HeldStep>,
 }
 
+/// How many steps a config has held at a time.
+fn lag_of(config: &Config) -> usize {
+    if config.has_key_steps() { config.settings([]).lag() as usize } else { 0 }
+}
+
+/// What the key steps need of the budget for steps like this one, with one in the write queue.
+pub(super) fn bytes_to_hold(step: Borrowed<'_>, config: &Config) -> usize {
+    if !config.has_key_steps() {
+        return 0;
+    }
+    let sizes = Sizes::of(step.mesh, step.layout, config, wanted);
+    (sizes.held() + step.extra_bytes) * (lag_of(config) + 1)
+}
+
 impl KeySteps {
     pub fn open(setting: &Setting) -> Result<Self> {
         let Setting { config, budget, faults, .. } = setting;
@@ -66,7 +80,7 @@ impl KeySteps {
             config: Arc::clone(config),
             budget: Arc::clone(budget),
             faults: faults.clone(),
-            lag: if config.has_key_steps() { config.settings([]).lag() as usize } else { 0 },
+            lag: lag_of(config),
             sizes: None,
             held: HeldSteps::new(setting),
             queue: WriteQueue::start(setting)?,

@@ -2,7 +2,7 @@
 
 use super::parts::{OpenPart, Parts};
 use crate::codec::Result;
-use crate::codec::knots::{Body, Knot, Link};
+use crate::codec::knots::Link;
 use crate::codec::packing::Segment;
 use crate::codec::tile_key::{Site, TileKey};
 use crate::mesh::TryGrow;
@@ -106,11 +106,12 @@ impl<'a> Finder<'a> {
         Ok(())
     }
 
-    pub fn unpack(&mut self, found: Found) -> Result<(&Knot, Body<'_>)> {
+    /// Gives the knot's segment, with its bodies, and the knot's number there.
+    pub fn unpack(&mut self, found: Found) -> Result<(&Segment, usize)> {
         let reader = &mut self.readers.as_mut().expect("it has found the knot")[found.reader];
         let is_kept = self.keeps_segments && self.parts.labels[reader.part].last_tick > self.tick;
         let segment = reader.unpacked(self.parts.open(reader.part)?, is_kept)?;
-        Ok((segment.knot(found.number), segment.body(found.number)))
+        Ok((segment, found.number))
     }
 }
 

@@ -85,7 +85,11 @@ impl Decoder {
     pub fn read(&mut self, moment: Moment<'_>, windows: &mut [Window<'_>]) -> Result<()> {
         ensure(moment.step < moment.clock.steps(), "a step lies outside its chunk")?;
         ensure(windows.iter().all(Window::has_room), "a field does not fit its array")?;
-        let views = windows.iter().map(|window| window.view);
+        let has_wide_tiles = self.parts.labels.first().is_some_and(|label| label.has_wide_tiles);
+        let views = windows.iter().map(|&Window { view, .. }| match has_wide_tiles {
+            true => View { region: view.region.widened(), ..view },
+            false => view,
+        });
         if !self.plan.views.iter().copied().eq(views.clone()) {
             self.plan =
                 Plan::new(try_collect(views)?, &self.old_tiles, std::mem::take(&mut self.plan))?;

@@ -21,8 +21,10 @@ pub const FIRST_TICK: usize = 4;
 pub const NEXT_TICK: usize = 5;
 /// Its difference from the usual one at its tick.
 pub const UNIT: usize = 6;
-/// Twice the link, and one more if it has marks. By whether its tick is the first, the last or neither.
+/// Twice the link, and one more if it has marks; or [`BLOCK`] plus the link. By whether its tick is the
+/// first, the last or neither.
 const FLAGS: usize = 7;
+pub const BLOCK: usize = 2 * Link::ALL.len();
 /// By its link.
 const FINENESS: usize = FLAGS + 3;
 /// Whether a stored value is as the one before it. If not, its bytes follow, each in a context.
@@ -41,8 +43,22 @@ const MARK: usize = MODE + ACTIVITIES;
 const CORRECTION: usize = MARK + Mark::ALL.len();
 /// By level, for the corrections that do not fit their pair.
 const OUTSIZE: usize = CORRECTION + ACTIVITIES * LEVELS * NEARBY;
+/// The contexts of blocks begin here. This is how many steps one has less than the most.
+pub const MISSING_STEPS: usize = OUTSIZE + LEVELS;
+/// Twice their number, and one more if the block looks ahead.
+pub const TERMS: usize = MISSING_STEPS + 1;
+pub const LEVEL: usize = TERMS + 1;
+const BLOCK_FINENESS: usize = LEVEL + 1;
+/// How much shorter a term's box is along an axis than the tile, or than the box of the term before.
+const EXTENT: usize = BLOCK_FINENESS + 1;
+const COEFFICIENT: usize = EXTENT + 2;
+const REST: usize = COEFFICIENT + MEAN_MAGNITUDES;
+/// A block's number of corrections, the number of values before each that have none, and each itself.
+pub const CORRECTIONS: usize = REST + RESTS;
+const GAP: usize = CORRECTIONS + 1;
+pub const BLOCK_CORRECTION: usize = GAP + GAPS;
 /// The contexts from here on are those of pairs of corrections.
-pub const PAIR: usize = OUTSIZE + LEVELS;
+pub const PAIR: usize = BLOCK_CORRECTION + 1;
 pub const COUNT: usize = PAIR + (ACTIVITIES - BUSY) * LEVELS;
 
 /// How large a knot's corrections are on the whole. At 0, only those of the coarsest level are
@@ -52,14 +68,48 @@ pub const ACTIVITIES: usize = 7;
 const BUSY: usize = 3;
 /// How large those of a cell's four nearest neighbours are.
 const NEARBY: usize = 8;
+/// How large the coefficients around one are, and how long a gap is likely to be.
+pub const MEAN_MAGNITUDES: usize = 21;
+const RESTS: usize = 11;
+const GAPS: usize = 8;
+
+/// Those of lines, in the order in which their tables are stored.
+pub fn of_lines(first: usize) -> impl Iterator<Item = usize> {
+    (first..MISSING_STEPS).chain(PAIR..COUNT)
+}
+
+/// Their tables come last, and only in a part that has a block.
+pub const OF_BLOCKS: std::ops::Range<usize> = MISSING_STEPS..PAIR;
 
 /// `tick` is a number among so many.
 pub fn flags(tick: usize, ticks: usize) -> usize {
     FLAGS + if tick + 1 == ticks { 2 } else { tick.min(1) }
 }
 
-pub fn fineness(link: Link) -> usize {
-    FINENESS + link as usize
+pub fn fineness(link: Link, is_block: bool) -> usize {
+    if is_block { BLOCK_FINENESS } else { FINENESS + link as usize }
+}
+
+pub fn extent(term: usize) -> usize {
+    EXTENT + term.min(1)
+}
+
+#[inline(always)]
+pub fn coefficient(class: u8) -> usize {
+    COEFFICIENT + usize::from(class)
+}
+
+/// Of a coefficient that is not small. Few of those have a low class.
+#[inline(always)]
+pub fn rest(class: u8) -> usize {
+    REST + (usize::from(class) + RESTS).saturating_sub(MEAN_MAGNITUDES)
+}
+
+/// Of a block with so many corrections and values, by their mean gap and by the one before.
+pub fn gap(before: Option<usize>, corrections: usize, values: usize) -> usize {
+    let mean = values / corrections;
+    let both = mean.ilog2() + (before.unwrap_or(values) + 1).ilog2();
+    GAP + (both as usize / 3).min(GAPS - 1)
 }
 
 /// `before` is that of the last knot that was as fresh or not.

@@ -40,6 +40,12 @@ impl Entries {
         }
     }
 
+    /// The one entry of a number that has a symbol of its own.
+    #[inline(always)]
+    pub fn of_small(context: usize, number: i8) -> u16 {
+        (context * SYMBOLS) as u16 + 2 * u16::from(number.unsigned_abs()) - u16::from(number > 0)
+    }
+
     /// The tables of all contexts, as they are stored.
     pub fn tables(&self) -> Vec<u8> {
         let mut counts = vec![0; ENTRIES];
@@ -47,7 +53,8 @@ impl Entries {
             counts[usize::from(entry)] += 1;
         }
         let mut described = Vec::new();
-        for context in 0..contexts::COUNT {
+        let has_blocks = counts[first_entry(contexts::TERMS)..][..SYMBOLS].iter().any(|&n| n > 0);
+        for context in contexts::of_lines(0).chain(contexts::OF_BLOCKS.filter(|_| has_blocks)) {
             let own = &counts[first_entry(context)..first_entry(context + 1)];
             if context < contexts::PAIR {
                 describe(own, &mut described);
@@ -65,8 +72,8 @@ pub struct Shares(Vec<Share>);
 impl Shares {
     pub fn by(mut described: &[u8]) -> Self {
         let mut shares = vec![Share::default(); ENTRIES];
-        for context in 0..contexts::COUNT {
-            let table = take_table(&mut described).expect("each context is described");
+        for context in contexts::of_lines(0).chain(contexts::OF_BLOCKS) {
+            let Some(table) = take_table(&mut described) else { break };
             let table = shares_of(table, context >= contexts::PAIR);
             shares[first_entry(context)..][..table.len()].copy_from_slice(&table);
         }

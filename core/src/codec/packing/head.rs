@@ -60,7 +60,11 @@ impl Head {
             head.first_sites.try_push(site)?;
             head.offsets.try_push(offset)?;
         }
-        head.tables.read(&mut &stored.tables[..], 0..contexts::COUNT)?;
+        let described = &mut &stored.tables[..];
+        head.tables.read(described, contexts::of_lines(0))?;
+        if !described.is_empty() {
+            head.tables.read(described, contexts::OF_BLOCKS)?;
+        }
         Ok(head)
     }
 

@@ -2,7 +2,7 @@
 
 use super::numbers::DAMAGED;
 use crate::codec::Result;
-use crate::codec::knots::Knot;
+use crate::codec::knots::{Knot, Knots};
 use crate::codec::tile_key::Site;
 use crate::codec::tiling::BLOCK_BITS;
 use serde::{Deserialize, Serialize};
@@ -11,7 +11,7 @@ use twox_hash::XxHash3_64;
 /// A part with more spans of sites has knots nearly everywhere.
 const MOST_SPANS: usize = 4;
 
-/// It is stored in postcard's encoding.
+/// It is stored in postcard's encoding, and a byte of 1 follows if its chunk has wide tiles.
 #[derive(Serialize, Deserialize)]
 pub struct Label {
     pub head_bytes: u32,
@@ -20,11 +20,12 @@ pub struct Label {
     pub last_tick: u32,
     /// Each is a first site, and how much greater the last is. All its knots lie in those.
     spans: Vec<(Site, Site)>,
+    #[serde(skip)]
+    pub has_wide_tiles: bool,
 }
 
 impl Label {
-    /// The knots are in the order in which they were made.
-    pub fn new(knots: &[Knot], head: &[u8]) -> Self {
+    pub fn new(Knots { list: knots, has_wide_tiles, .. }: &Knots, head: &[u8]) -> Self {
         let span_of = |some: &[Knot]| {
             let sites = some.iter().map(|knot| knot.key.site);
             let first = sites.clone().min().unwrap_or(0);
@@ -39,15 +40,19 @@ impl Label {
             first_tick: ticks.clone().min().unwrap_or(0),
             last_tick: ticks.max().unwrap_or(0),
             spans: if has_few { sweeps.map(span_of).collect() } else { vec![span_of(knots)] },
+            has_wide_tiles: *has_wide_tiles,
         }
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        postcard::to_stdvec(self).expect("a list takes any bytes")
+        let mut bytes = postcard::to_stdvec(self).expect("a list takes any bytes");
+        bytes.extend(self.has_wide_tiles.then_some(1));
+        bytes
     }
 
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        postcard::from_bytes(bytes).map_err(|_| DAMAGED)
+        let (label, rest) = postcard::take_from_bytes(bytes).map_err(|_| DAMAGED)?;
+        Ok(Self { has_wide_tiles: rest == [1], ..label })
     }
 
     /// Whether it can have a knot of some site from `first` to `last`.

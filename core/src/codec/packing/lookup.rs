@@ -18,27 +18,29 @@ impl FirstStarts {
 }
 
 /// For single numbers. It gives [`NO_SYMBOL`] if there are none.
+/// With `FAVOURS_ZERO` it looks at that symbol first, which is slower where a CPU cannot foresee it.
 #[derive(Clone, Copy)]
-pub struct Lookup<'a> {
+pub struct Lookup<'a, const FAVOURS_ZERO: bool> {
     pub first_starts: &'a FirstStarts,
     pub shares: &'a Vec<Share>,
 }
 
 pub const NO_SYMBOL: u8 = u8::MAX;
 
-impl EntropyModel<PRECISION> for Lookup<'_> {
+impl<const FAVOURS_ZERO: bool> EntropyModel<PRECISION> for Lookup<'_, FAVOURS_ZERO> {
     type Symbol = u8;
     type Probability = u16;
 }
 
-impl DecoderModel<PRECISION> for Lookup<'_> {
+impl<const FAVOURS_ZERO: bool> DecoderModel<PRECISION> for Lookup<'_, FAVOURS_ZERO> {
     #[inline(always)]
     fn quantile_function(&self, quantile: u16) -> (u8, u16, NonZeroU16) {
         let starts = &self.first_starts.0;
-        if quantile < starts[1] {
+        if FAVOURS_ZERO && quantile < starts[1] {
             return found(0, Share { start: 0, size: starts[1] });
         }
-        let next = starts.iter().map(|&start| u16::from(start <= quantile)).sum::<u16>();
+        let next =
+            starts.iter().map(|&start| u16::from(start as i16 <= quantile as i16)).sum::<u16>();
         match starts.get(usize::from(next) - 1..=next.into()) {
             Some(&[start, end]) => found(next as u8 - 1, Share { start, size: end - start }),
             _ if self.shares.is_empty() => found(NO_SYMBOL, Share { start: 0, size: TOTAL as u16 }),

@@ -2,13 +2,12 @@
 
 use super::contexts;
 use super::lookup::{Bits, FirstStarts, Lookup, NO_SYMBOL, PairLookup};
-use super::symbols::{BITS_A_PIECE, meaning_of, numbers_of};
+use super::symbols::{BITS_A_PIECE, SMALL_NUMBERS, meaning_of, numbers_of};
 use super::table::{Share, shares_of, take_table};
 use crate::codec::{CoderError, Result};
 use crate::mesh::{check_room, try_collect};
 use constriction::stream::Decode;
 use constriction::stream::stack::DefaultAnsCoder;
-use std::ops::Range;
 use std::sync::OnceLock;
 
 pub const DAMAGED: CoderError = CoderError::Damaged("its knots do not unpack");
@@ -28,20 +27,21 @@ struct PairTable {
 }
 
 impl Tables {
-    /// Takes those of some contexts off the front. They must come after all that it has.
-    pub fn read(&mut self, described: &mut &[u8], some: Range<usize>) -> Result<()> {
+    /// Takes those of some contexts off the front. Those of pairs must come once, and in their order.
+    pub fn read(&mut self, described: &mut &[u8], some: impl Iterator<Item = usize>) -> Result<()> {
         check_room(1 << 16)?;
-        self.shares.resize(some.start, Vec::new());
+        self.shares.resize(contexts::PAIR, Vec::new());
+        self.first_starts.resize(contexts::PAIR, FirstStarts::of(&[]));
         for context in some {
             let own =
                 take_table(described).ok_or(CoderError::Damaged("its tables do not unpack"))?;
             if context >= contexts::PAIR {
                 self.of_pairs.push(PairTable { described: own.into(), lookup: OnceLock::new() });
             } else {
-                self.shares.push(shares_of(own, false));
+                self.shares[context] = shares_of(own, false);
+                self.first_starts[context] = FirstStarts::of(&self.shares[context]);
             }
         }
-        self.first_starts = self.shares.iter().map(|shares| FirstStarts::of(shares)).collect();
         Ok(())
     }
 
@@ -69,13 +69,31 @@ impl Numbers<'_> {
 
     #[inline(always)]
     pub fn next(&mut self, context: usize) -> Result<i64> {
+        match self.symbol::<true>(context)? {
+            0 => Ok(0),
+            symbol => self.number_of(symbol),
+        }
+    }
+
+    /// One that has a symbol of its own. It takes no branch that depends on which that is.
+    #[inline(always)]
+    pub fn next_small(&mut self, context: usize) -> Result<i8> {
+        SMALL_NUMBERS.get(usize::from(self.symbol::<false>(context)?)).copied().ok_or(DAMAGED)
+    }
+
+    #[inline(always)]
+    fn symbol<const FAVOURS_ZERO: bool>(&mut self, context: usize) -> Result<u8> {
         let Tables { first_starts, shares, .. } = self.tables;
-        let table = Lookup { first_starts: &first_starts[context], shares: &shares[context] };
-        let symbol = match self.coder.decode_symbol(table) {
-            Ok(0) => return Ok(0),
-            Ok(NO_SYMBOL) | Err(_) => return Err(DAMAGED),
-            Ok(symbol) => symbol,
-        };
+        let (first_starts, shares) = (&first_starts[context], &shares[context]);
+        match self.coder.decode_symbol(Lookup::<FAVOURS_ZERO> { first_starts, shares }) {
+            Ok(NO_SYMBOL) | Err(_) => Err(DAMAGED),
+            Ok(symbol) => Ok(symbol),
+        }
+    }
+
+    /// It reads the bits that follow the symbol.
+    #[inline(always)]
+    fn number_of(&mut self, symbol: u8) -> Result<i64> {
         let (mut magnitude, count, sign) = meaning_of(symbol);
         for shift in (0..count).step_by(BITS_A_PIECE as usize) {
             let bits = Bits((count - shift).min(BITS_A_PIECE));

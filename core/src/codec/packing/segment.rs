@@ -1,11 +1,14 @@
 //! Unpacks one segment, and checks all that the decoder relies on. `write` mirrors it.
 
+use super::blocks;
 use super::contexts;
 use super::head::{CHECKSUM_BYTES, Head};
 use super::label::Label;
+use super::layers::Layers;
 use super::numbers::{DAMAGED, Numbers, coder_of};
 use super::read_bodies::BodyReader;
 use crate::codec::bound::MOST_FINENESS;
+use crate::codec::curves::BlockBody;
 use crate::codec::knots::{Body, Cursor, Knot, Knots, Link, MOST_BYTES};
 use crate::codec::tile_key::{Site, TileKey};
 use crate::codec::{Result, ensure};
@@ -74,15 +77,25 @@ impl Segment {
         self.knots.body(&self.cursors, number)
     }
 
+    pub fn block_body(&self, number: usize) -> BlockBody<'_> {
+        self.knots.block_body(&self.cursors, number)
+    }
+
     pub fn unpack_bodies(&mut self, head: &Head) -> Result<()> {
         let coder = self.coder.take().ok_or(DAMAGED)?;
         let mut reader = BodyReader::new(Numbers { coder, tables: &head.tables });
-        let cells: usize = self.knots.list.iter().map(|knot| knot.shape().cells()).sum();
+        let layers = &mut Layers::default();
+        let lines = self.knots.list.iter().filter(|knot| !knot.is_block);
+        let cells: usize = lines.map(|knot| knot.shape().cells()).sum();
         ensure(cells <= MOST_BYTES, "a part is too long")?;
         self.knots.corrections.make_room(cells)?;
         for number in 0..self.knots.list.len() {
             let knot = self.knots.list[number];
-            self.knots.list[number].mode = reader.read(&knot, &mut self.knots)?;
+            if knot.is_block {
+                blocks::read(&knot, layers, &mut reader.numbers, &mut self.knots)?;
+            } else {
+                self.knots.list[number].mode = reader.read(&knot, &mut self.knots)?;
+            }
             ensure(self.knots.bytes() <= MOST_BYTES, "a part is too long")?;
         }
         ensure(reader.numbers.coder.is_empty(), "a part does not end with its knots")?;
@@ -108,11 +121,14 @@ fn read_knot(
 ) -> Result<Knot> {
     let &(tick, usual_unit) = head.ticks.get(tick_number).ok_or(DAMAGED)?;
     let unit_code = numbers.next_from(contexts::UNIT, usual_unit)?;
-    let flags = numbers
-        .next_up_to(contexts::flags(tick_number, head.ticks.len()), 2 * Link::ALL.len() - 1)?;
-    let link = Link::ALL[flags / 2];
-    let fineness = numbers.next_up_to(contexts::fineness(link), MOST_FINENESS.into())? as u16;
-    Ok(Knot { key, tick, unit_code, fineness, mode: 0, link, has_marks: flags % 2 == 1 })
+    let context = contexts::flags(tick_number, head.ticks.len());
+    let flags = numbers.next_up_to(context, contexts::BLOCK + Link::First as usize)?;
+    let is_block = flags >= contexts::BLOCK;
+    let link = Link::ALL[if is_block { flags - contexts::BLOCK } else { flags / 2 }];
+    let has_marks = !is_block && flags % 2 == 1;
+    let context = contexts::fineness(link, is_block);
+    let fineness = numbers.next_up_to(context, MOST_FINENESS.into())? as u16;
+    Ok(Knot { key, tick, unit_code, fineness, mode: 0, link, has_marks, is_block })
 }
 
 /// Nothing at the segment's end.

@@ -7,6 +7,8 @@
 const SMALL: u64 = 8;
 /// Symbols go 0, 1, -1, 2, -2 and so on.
 pub const SYMBOLS: usize = 128;
+pub const SMALL_NUMBERS: [i8; 2 * SMALL as usize - 1] =
+    [0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6, 7, -7];
 pub const PAIRS: usize = 256;
 /// In a pair, it stands for any number that is not small.
 pub const OUTSIZE: i8 = -(SMALL as i8);

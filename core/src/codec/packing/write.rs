@@ -1,9 +1,11 @@
 //! Sorts knots by their tiles, cuts them into segments, and packs those. `segment` mirrors it.
 
+use super::blocks;
 use super::contexts;
 use super::entries::{ENTRIES, Entries, Shares};
 use super::head::{CHECKSUM_BYTES, StoredHead};
 use super::label::Label;
+use super::layers::Layers;
 use super::write_bodies::BodyWriter;
 use crate::codec::Result;
 use crate::codec::knots::{Body, Cursor, Knot, Knots};
@@ -25,7 +27,7 @@ pub struct Part {
 
 pub fn pack(knots: &Knots) -> Result<Part> {
     let (head, words) = code(knots)?;
-    seal(&head, &words, &knots.list)
+    seal(&head, &words, knots)
 }
 
 /// Gives the words of each segment.
@@ -58,7 +60,7 @@ pub(super) fn code(knots: &Knots) -> Result<(StoredHead, Vec<Vec<u32>>)> {
     Ok((head, words))
 }
 
-pub(super) fn seal(head: &StoredHead, words: &[Vec<u32>], knots: &[Knot]) -> Result<Part> {
+pub(super) fn seal(head: &StoredHead, words: &[Vec<u32>], knots: &Knots) -> Result<Part> {
     let mut bytes = head.to_bytes()?;
     let label = Label::new(knots, &bytes);
     bytes.make_room(words.iter().map(|words| CHECKSUM_BYTES + 4 * words.len()).sum())?;
@@ -119,13 +121,20 @@ impl<'a> Sorted<'a> {
     #[inline(always)]
     fn add_all(&self, entries: &mut Entries, segments: &mut Vec<Span>) -> Result<()> {
         let mut rest = &self.order[..];
+        let layers = &mut Layers::default();
         while let Some(first) = rest.first() {
             let segment = rest.split_off(..self.segment_length(rest)).unwrap_or_default();
             let start = entries.0.len();
             self.add_heads(segment, entries)?;
             let mut bodies = BodyWriter::new(entries);
             for rank in segment {
-                bodies.add(&self.knots.list[rank.knot], self.body(rank))?;
+                let knot = &self.knots.list[rank.knot];
+                if knot.is_block {
+                    let body = self.knots.block_body(&self.cursors, rank.knot);
+                    blocks::write(knot, body, layers, bodies.entries)?;
+                } else {
+                    bodies.add(knot, self.body(rank))?;
+                }
             }
             segments.try_push((first.site, start..entries.0.len()))?;
         }
@@ -141,7 +150,11 @@ impl<'a> Sorted<'a> {
                 return nth;
             }
             let Body { corrections, marks, stored, .. } = self.body(rank);
-            let not_zero: u32 = corrections.iter().map(|&whole| u32::from(whole != 0)).sum();
+            let wholes = match self.knots.list[rank.knot].is_block {
+                true => self.knots.block_body(&self.cursors, rank.knot).coefficients,
+                false => corrections,
+            };
+            let not_zero: u32 = wholes.iter().map(|&whole| u32::from(whole != 0)).sum();
             bytes += 2 + not_zero as usize / 2 + marks.len() / 32 + 4 * stored.len();
         }
         ranks.len()
@@ -172,9 +185,12 @@ impl<'a> Sorted<'a> {
                 if tick + 1 == self.ticks.len() { 0 } else { 1 + tick as i64 - from as i64 },
             );
             entries.add(contexts::UNIT, i64::from(knot.unit_code) - i64::from(self.ticks[tick].1));
-            let flags = 2 * knot.link as i64 + i64::from(knot.has_marks);
+            let flags = match knot.is_block {
+                true => contexts::BLOCK as i64 + knot.link as i64,
+                false => 2 * knot.link as i64 + i64::from(knot.has_marks),
+            };
             entries.add(contexts::flags(tick, self.ticks.len()), flags);
-            entries.add(contexts::fineness(knot.link), knot.fineness.into());
+            entries.add(contexts::fineness(knot.link, knot.is_block), knot.fineness.into());
 
             let distance = segment.get(nth + 1).map(|next| next.site - rank.site);
             add_distance(distance, entries);

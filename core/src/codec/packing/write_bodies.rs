@@ -10,7 +10,7 @@ use crate::mesh::OutOfMemory;
 
 /// For one segment.
 pub struct BodyWriter<'a> {
-    entries: &'a mut Entries,
+    pub entries: &'a mut Entries,
     before: Precedents,
     /// Of the knot at hand, up to 127.
     magnitudes: Vec<u8>,

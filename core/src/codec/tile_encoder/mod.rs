@@ -1,7 +1,11 @@
 //! Takes one tile through one step. `tile_decoder` mirrors it.
+//!
+//! This file has the lines, `seam` their ends at a chunk's, and `blocks` the curves. A tile's `choice`
+//! says when it tries which, and its `forecast` what the steps that it holds will cost.
 
 use super::bound::{Tolerance, fineness_for, unit_code};
 use super::clock::Clock;
+use super::curves::Fitter;
 use super::intervals::Intervals;
 use super::knots::{Knot, Knots, Link};
 use super::limits::LimitMeter;
@@ -13,10 +17,18 @@ use super::slopes::{Gate, MOST_GROWTH, Slopes};
 use super::tile::{Kind, Tile, largest_magnitude};
 use super::tile_key::TileKey;
 use super::weights::PLAIN_MODE;
+use crate::isa::Isa;
 use crate::mesh::OutOfMemory;
+use choice::{Interest, knot_bits};
 use seam::Recipe;
 
+mod blocks;
+mod choice;
+mod forecast;
 mod seam;
+
+pub(super) use blocks::{OnCurves, Tally};
+pub(super) use choice::Record;
 
 /// A knot takes the step's unit if its narrowest interval is no wider than so many of those.
 const WIDEST_IN_UNITS: f64 = 2.5;
@@ -36,8 +48,11 @@ pub(super) struct OpenTile {
     steps_before: u16,
     /// How its values can be coded from nothing, if they can.
     recipe: Option<Recipe>,
-    /// The chunk that is about to begin is to start from those.
+    /// The chunk that is about to begin is to start from those, or from near them if it has no recipe.
     inherits: bool,
+    interest: Interest,
+    /// Nothing while it is on lines.
+    pub curves: Option<Box<OnCurves>>,
 }
 
 impl OpenTile {
@@ -51,7 +66,28 @@ impl OpenTile {
             steps_before: 0,
             recipe: None,
             inherits: false,
+            interest: Interest::default(),
+            curves: None,
         }
+    }
+
+    /// For the step that is about to reach it.
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        self.tile.prefetch();
+        if let Some(curves) = &self.curves {
+            curves.held.prefetch();
+        }
+    }
+
+    /// One that is on lines.
+    fn copy(&self) -> Result<Self, OutOfMemory> {
+        Ok(Self { tile: self.tile.copy()?, curves: None, ..*self })
+    }
+
+    fn start_afresh(&mut self) {
+        self.tile.reset();
+        self.curves = None;
     }
 
     /// `tick` is that of the first step that it has in a new chunk.
@@ -59,7 +95,7 @@ impl OpenTile {
         self.predictions = 0;
         self.inherits &= tick == 1;
         if !self.inherits {
-            self.tile.reset();
+            self.start_afresh();
         }
     }
 }
@@ -69,6 +105,9 @@ impl OpenTile {
 pub(super) struct Whereabouts<'a> {
     pub clock: &'a Clock,
     pub key: &'a TileKey,
+    pub isa: Isa,
+    /// Of its field. Nothing if the tile must stay on lines.
+    pub record: Option<Record>,
 }
 
 /// One thread's scratch memory, and the knots that it has made.
@@ -82,12 +121,18 @@ pub(super) struct TileEncoder {
     pub vacant: u64,
     pub is_picked: bool,
     pub limits: LimitMeter,
+    pub tally: Tally,
     scaled: Vec<f64>,
     starts: Vec<f64>,
     slopes_before: Vec<f32>,
     intervals: Intervals,
     predictor: Predictor,
     search: Search,
+    /// Of a step that is to be held.
+    changes: Vec<i16>,
+    fitter: Fitter,
+    /// Roughly what the lines of a trial take when packed.
+    line_bits: f32,
 }
 
 impl TileEncoder {
@@ -98,27 +143,60 @@ impl TileEncoder {
         tolerance: &Tolerance,
         at: Whereabouts<'_>,
     ) -> Result<(), OutOfMemory> {
-        if std::mem::take(&mut open.inherits)
-            && let Some(recipe) = open.recipe
-        {
-            self.inherit(open, recipe, at)?;
+        if std::mem::take(&mut open.inherits) {
+            match open.recipe {
+                Some(recipe) => self.inherit(open, recipe, at)?,
+                None => self.inherit_block(open, tolerance, at)?,
+            }
         }
         let tick = at.clock.newest_tick();
         open.tile.forget_try_at(tick);
         if self.vacant != 0 {
             self.leave_vacant_cells_exact(&mut open.tile);
         }
+        let mut record = at.record;
+        loop {
+            if open.curves.is_some() {
+                if self.hold(open, tolerance, at)? {
+                    return Ok(());
+                }
+                record = None;
+            }
+            if self.follow_lines(open, tick, tolerance, Whereabouts { record, ..at })? {
+                return Ok(());
+            }
+            Self::take_up_curves(open, tolerance.unit, at)?;
+        }
+    }
+
+    /// Takes the tile's lines through the values at hand. False if it would rather try curves, and
+    /// has only ended its lines at the tick before.
+    #[inline(always)]
+    fn follow_lines(
+        &mut self,
+        open: &mut OpenTile,
+        tick: u32,
+        tolerance: &Tolerance,
+        at: Whereabouts<'_>,
+    ) -> Result<bool, OutOfMemory> {
         while let Some(knot_tick) = open.tile.tick.filter(|&knot_tick| knot_tick < tick) {
             let is_first = knot_tick + 1 == tick;
+            if is_first
+                && open.tile.kinds.is_none()
+                && at.record.is_some_and(|record| open.interest.is_keen(at.key, tick, record))
+            {
+                return Ok(false);
+            }
             if self.extend(open, tolerance, at.clock.between(knot_tick, tick), is_first) {
-                return Ok(());
+                return Ok(true);
             }
             if is_first {
                 break;
             }
             self.close(open, tick - 1, tolerance.unit, at)?;
         }
-        self.jump(open, tick, tolerance, at)
+        self.jump(open, tick, tolerance, at)?;
+        Ok(true)
     }
 
     /// Gives those that are exact the value that they have.
@@ -314,6 +392,11 @@ impl TileEncoder {
         open.steps_before = steps.try_into().unwrap_or(u16::MAX);
         open.recipe = Recipe::of(&knot);
         open.tile.arrive(knot.tick, duration, knot.quantum());
+        let bits = knot_bits(&self.predictor.corrections);
+        self.line_bits += bits;
+        if knot.link == Link::Next {
+            open.interest.note_knot(bits, steps);
+        }
         self.knots.push(knot, &self.predictor.corrections)
     }
 }
@@ -322,5 +405,6 @@ impl TileEncoder {
 #[inline(always)]
 fn knot_at(tick: u32, unit: f64, link: Link, at: Whereabouts<'_>) -> Knot {
     let unit_code = unit_code(unit);
-    Knot { key: *at.key, tick, unit_code, fineness: 0, mode: PLAIN_MODE, link, has_marks: false }
+    let (has_marks, is_block) = (false, false);
+    Knot { key: *at.key, tick, unit_code, fineness: 0, mode: PLAIN_MODE, link, has_marks, is_block }
 }

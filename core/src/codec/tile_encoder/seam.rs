@@ -41,7 +41,7 @@ impl Recipe {
 }
 
 impl TileEncoder {
-    /// Ends the tile's lines at the newest step.
+    /// Ends the tile's lines at the newest step. It must hold no steps.
     #[inline(always)]
     pub fn end_chunk(
         &mut self,
@@ -50,6 +50,7 @@ impl TileEncoder {
         at: Whereabouts<'_>,
     ) -> Result<(), OutOfMemory> {
         let tick = at.clock.newest_tick();
+        open.inherits = open.curves.is_some();
         let Some(knot_tick) = open.tile.tick.filter(|&knot_tick| knot_tick < tick) else {
             return Ok(());
         };

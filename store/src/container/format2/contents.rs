@@ -8,8 +8,8 @@ use keystep_core::codec::{Coding, Decoder, PartSource, Scale, pack_exact, unpack
 use keystep_core::mesh::check_room;
 use serde::{Deserialize, Serialize};
 
-/// The codecs' numbers.
-const LINES: u8 = 1;
+/// The codecs' numbers. In this one each tile is on lines or on curves.
+const TILES: u8 = 1;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Contents {
@@ -93,13 +93,13 @@ impl Contents {
 
 impl Stream {
     /// It has no parts yet.
-    pub fn of_lines(key: &FieldKey, Coding { scale, fill }: Coding) -> Self {
+    pub fn of_tiles(key: &FieldKey, Coding { scale, fill }: Coding) -> Self {
         let scale = match scale {
             Scale::Linear => StoredScale::Linear,
             Scale::Logarithmic => StoredScale::Logarithmic,
             Scale::Floored { knee } => StoredScale::Floored { knee },
         };
-        Self { key: key.into(), codec: LINES, scale, fill, parts: Vec::new() }
+        Self { key: key.into(), codec: TILES, scale, fill, parts: Vec::new() }
     }
 
     pub fn key(&self) -> FieldKey {
@@ -114,7 +114,7 @@ impl Stream {
         };
         let labels = self.parts.iter().map(|part| &part.label[..]);
         match self.codec {
-            LINES => Ok(Decoder::new(Coding { scale, fill: self.fill }, labels, source)?),
+            TILES => Ok(Decoder::new(Coding { scale, fill: self.fill }, labels, source)?),
             other => Err(ErrorKind::Format
                 .error(format!("a field has codec {other}, which needs a newer Keystep"))),
         }

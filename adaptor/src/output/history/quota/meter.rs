@@ -18,6 +18,8 @@ use keystep_store::Result;
 const FIELD_POWER: f64 = 0.3;
 /// Each end of a chunk stores the whole field, at a little more than a trial shows.
 const END_OVER_TRIAL: f64 = 1.1;
+/// What held steps will take is only a forecast, so room is kept for this share more.
+const OWED_MARGIN: f64 = 1.0;
 /// The last ratio weighs as much as so many bytes, so that a count of next to nothing changes little.
 const RATIO_WEIGHT: f64 = 256.0;
 
@@ -117,8 +119,10 @@ impl Meter {
 
     fn note_progress(&mut self, progress: Progress) {
         let added = progress.made - std::mem::replace(&mut self.made, progress.made);
-        if self.chunk.replace(progress).is_some() {
+        if let Some(before) = self.chunk.replace(progress) {
+            let smoothing = progress.smoothing - before.smoothing;
             self.steps = self.steps + self.packed(added);
+            self.steps.coded += smoothing * self.knots_ratio;
         } else if self.ended_chunks == 0 {
             self.mesh = added.others;
         } else {
@@ -172,7 +176,7 @@ impl Meter {
         let Written { total, open, open_labels, dropped_chunks, .. } = self.written;
         let uncounted = self.packed(self.made - self.counted).sum();
         let chunk_end = self.chunk_end(orders.factor);
-        let Progress { steps, trailer_bytes, .. } = self.chunk.unwrap_or_default();
+        let Progress { steps, owed, trailer_bytes, .. } = self.chunk.unwrap_or_default();
 
         // Without an open chunk, the next one's two ends are as a seam.
         let length = f64::from(self.chunk_steps);
@@ -182,7 +186,7 @@ impl Meter {
         let mut reading = Reading {
             meters: 1.0,
             ended: total as f64,
-            claim: uncounted,
+            claim: uncounted + owed * self.knots_ratio,
             uncounted,
             closing: 0.0,
             steps: self.steps,
@@ -190,6 +194,7 @@ impl Meter {
             values: self.values as f64,
             dropped_chunks: dropped_chunks.into(),
         };
+        reading.seams_ahead.exact += OWED_MARGIN * owed * self.knots_ratio;
         if whole_seams > 0.0 && self.ended_chunks == 0 {
             reading.seams_ahead.exact += self.mesh;
         }
