@@ -7,6 +7,7 @@
 #include <vtkTypedDataArray.h>
 
 #include <algorithm>
+#include <array>
 #include <set>
 
 namespace keystep::vtk {
@@ -47,16 +48,23 @@ vtkSmartPointer<vtkDataArray> plain_copy(vtkDataArray& array) {
   return copy;
 }
 
-Traits traits_of(vtkFieldData& data, int index) {
-  vtkAbstractArray& array = *data.GetAbstractArray(index);
+// For each role, such as the active scalars, the index of the array that has it.
+using Roles = std::array<int, vtkDataSetAttributes::NUM_ATTRIBUTES>;
+
+Roles roles_in(vtkFieldData& data) {
+  Roles roles;
+  roles.fill(-1);
+  if (auto* attributes = vtkDataSetAttributes::SafeDownCast(&data)) {
+    attributes->GetAttributeIndices(roles.data());
+  }
+  return roles;
+}
+
+Traits traits_of(vtkAbstractArray& array, int index, const Roles& roles) {
   Traits traits;
   traits.is_id = array.GetDataType() == VTK_ID_TYPE;
-  if (auto* attributes = vtkDataSetAttributes::SafeDownCast(&data)) {
-    int active[vtkDataSetAttributes::NUM_ATTRIBUTES];
-    attributes->GetAttributeIndices(active);
-    for (int role = 0; role < vtkDataSetAttributes::NUM_ATTRIBUTES; ++role) {
-      if (active[role] == index) traits.attributes |= static_cast<std::uint16_t>(1 << role);
-    }
+  for (std::size_t role = 0; role < roles.size(); ++role) {
+    if (roles[role] == index) traits.attributes |= static_cast<std::uint16_t>(1 << role);
   }
   for (int i = 0; array.HasAComponentName() && i < array.GetNumberOfComponents(); ++i) {
     if (const char* name = array.GetComponentName(i)) traits.component_names += name;
@@ -107,17 +115,19 @@ Components Borrower::components(vtkDataArray& array, vtkIdType most_tuples) {
 template <typename Add>
 void Borrower::for_each_array(Mesh& mesh, vtkFieldData& data, vtkIdType most_tuples,
                               const Add& add) {
+  if (data.GetNumberOfArrays() == 0) return;
   // Each name lies apart, and has left the cache since the last step. So all are asked for at once.
   for (int index = 0; index < data.GetNumberOfArrays(); ++index) {
     __builtin_prefetch(data.GetArrayName(index));
   }
+  const Roles roles = roles_in(data);
   for (int index = 0; index < data.GetNumberOfArrays(); ++index) {
     vtkAbstractArray* array = data.GetAbstractArray(index);
     if (!array) continue;
     std::string made_up;
     std::string_view name = array->GetName() ? array->GetName() : "";
     if (name.empty()) name = made_up = "unnamed " + std::to_string(index);
-    Traits traits = traits_of(data, index);
+    Traits traits = traits_of(*array, index, roles);
     if (auto* numbers = vtkDataArray::FastDownCast(array)) {
       add(name, components(*numbers, most_tuples), traits);
     } else if (auto* strings = vtkStringArray::SafeDownCast(array)) {
