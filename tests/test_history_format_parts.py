@@ -1,4 +1,4 @@
-"""What the fixture of test_history_format.py lacks of format 2 must give the same bits for good too.
+"""The parts of format 2 that test_history_format.py does not reach must keep their bits too.
 
 This fixture has curves on narrow and on wide tiles, a staggered field, particles that are born, die
 and change pieces, steps that are left out, a budget's loosening, and bounds that its input stated.
