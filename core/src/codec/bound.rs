@@ -67,7 +67,17 @@ impl Tolerance {
     /// line can keep becomes NaN.
     #[inline(always)]
     pub fn to_scale(self, values: &[f64], scaled: &mut [f64]) {
-        self.scale.apply(self.scalar, scaled);
+        // Much of many a field is one constant, which needs only one logarithm.
+        let first = scaled[0].to_bits();
+        if self.scale != Scale::Linear
+            && scaled[scaled.len() - 1].to_bits() == first
+            && scaled.iter().fold(0, |bits, value| bits | value.to_bits() ^ first) == 0
+        {
+            self.scale.apply(self.scalar, &mut scaled[..1]);
+            scaled.fill(scaled[0]);
+        } else {
+            self.scale.apply(self.scalar, scaled);
+        }
         if let Some(fill) = self.fill {
             fill.hide(values, scaled);
         }

@@ -428,11 +428,14 @@ impl Job<'_> {
             Tolerance::new(self.coding, self.tiling.region_of(place).scalar, self.bound)
         };
         let mut tolerance = tolerance_at(&self.tiling.places[first]);
+        task.search.forget();
         let exactly = Tolerance::new(self.coding, Scalar::F64, 0.0);
         self.isa.run(
             #[inline(always)]
             || {
-                for (number, open) in (first..).zip(tiles) {
+                for nth in 0..tiles.len() {
+                    let (open, later) = tiles[nth..].split_first_mut().expect("it is one of them");
+                    let number = first + nth;
                     let place = &self.tiling.places[number];
                     if place.key.form.is_single != (tolerance.scalar == Scalar::F32) {
                         tolerance = tolerance_at(place);
@@ -444,8 +447,8 @@ impl Job<'_> {
                         Whereabouts { clock: self.clock, key: &place.key, isa: self.isa, record };
                     match self.work {
                         Work::Step(arrays, picked) => {
-                            open.prefetch();
                             let is_exact = self.gather(arrays, picked, number, task);
+                            OpenTile::prefetch(later);
                             if !is_exact {
                                 let component = place.key.form.component;
                                 task.limits.add(component, &task.values, tolerance.fill);
@@ -486,11 +489,11 @@ impl Job<'_> {
             return picked[nth].is_exact;
         }
         *vacant = 0;
-        let later = self.tiling.places.get(number + TILES_AHEAD);
-        let later = later.filter(|later| later.region == place.region);
-        let [corner, later_corner] =
-            [place, later.unwrap_or(place)].map(|one| self.tiling.corner_of(one));
-        gather(&arrays[place.region as usize], corner, later_corner, place.shape().size, values);
+        let later = self.tiling.places.get(number + TILES_AHEAD).unwrap_or(place);
+        let later = if (later.region as usize) < arrays.len() { later } else { place };
+        let [own, later] =
+            [place, later].map(|one| (&arrays[one.region as usize], self.tiling.corner_of(one)));
+        gather(own, later, place.shape().size, values);
         false
     }
 }

@@ -10,18 +10,24 @@ use super::predictor::sum;
 use super::shape::Shape;
 use super::weights::{FORGETTING_MODE, MODES, NEIGHBOURS, TREND, WHOLE_TREND_MODE};
 
-/// A large tile's best mode changes slowly, so only one of so many of its knots is searched.
-const KNOTS_A_SEARCH: u32 = 24;
-/// Likewise for particles, of which a solver has many for each cell.
+/// A tile's best mode changes slowly, so only one of so many of its knots is searched. Time counts
+/// for more where a tile is large, and for particles, of which a solver has many for each cell.
+const KNOTS_A_SEARCH: u32 = 3;
+const LARGE_KNOTS_A_SEARCH: u32 = 24;
 const PICKED_KNOTS_A_SEARCH: u32 = 6;
+/// Likewise for the last knots of a chunk, among large tiles.
+const TILES_A_SEARCH: u32 = 8;
 /// The first knot has no slopes, so the second is the first to leave a trend.
 const KNOTS_BEFORE_A_TREND: u32 = 2;
 
 pub(super) fn is_due(shape: &Shape, is_picked: bool, knots_so_far: u32) -> bool {
-    let period = if is_picked { PICKED_KNOTS_A_SEARCH } else { KNOTS_A_SEARCH };
-    !(shape.is_large() || is_picked)
-        || knots_so_far == 0
-        || knots_so_far % period == KNOTS_BEFORE_A_TREND
+    let period = match (is_picked, shape.is_large()) {
+        (true, _) => PICKED_KNOTS_A_SEARCH,
+        (_, true) => LARGE_KNOTS_A_SEARCH,
+        _ if knots_so_far < KNOTS_BEFORE_A_TREND => return true,
+        _ => KNOTS_A_SEARCH,
+    };
+    knots_so_far == 0 || knots_so_far % period == KNOTS_BEFORE_A_TREND
 }
 
 /// Scratch memory.
@@ -31,9 +37,27 @@ pub(super) struct Search {
     levellings: Vec<f64>,
     /// In the order of the turns.
     rests: Vec<Lanes>,
+    /// The last [`Self::fresh_mode`], and so many more tiles may take it.
+    fresh: (u8, u32),
 }
 
 impl Search {
+    /// Comes before each run of tiles, so that none depends on which thread has had those before.
+    pub fn forget(&mut self) {
+        self.fresh = (0, 0);
+    }
+
+    /// For a knot that builds on no other. All tiles have one at a chunk's end, so large ones mostly
+    /// take that of a neighbour.
+    #[inline(always)]
+    pub fn fresh_mode(&mut self, shape: &Shape, intervals: &Intervals) -> u8 {
+        if self.fresh.1 == 0 || !shape.is_large() {
+            self.fresh = (self.best_mode(shape, &Past::NONE, intervals), TILES_A_SEARCH);
+        }
+        self.fresh.1 -= 1;
+        self.fresh.0
+    }
+
     /// `intervals` are in quanta.
     #[inline(always)]
     pub fn best_mode(&mut self, shape: &Shape, past: &Past<'_>, intervals: &Intervals) -> u8 {

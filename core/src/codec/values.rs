@@ -5,22 +5,22 @@ use crate::mesh::{Array, Scalar};
 
 /// The commonest width of a tile, which gets a loop of its own.
 pub(super) const USUAL_WIDTH: usize = 8;
+/// A row that is shorter mostly starts in the line in which that of the tile before has ended.
+const CACHE_LINE: usize = 64;
 
 /// A tile's values, with x fastest. They keep every bit, that of a signalling NaN too.
 ///
-/// A tile reads from too many rows for the CPU to see what comes next. So the rows of the tile at
-/// `later_corner` are asked for meanwhile.
+/// A tile reads from too many rows for the CPU to see what comes next. So the rows of a later one are
+/// asked for meanwhile. Each is given by its array and its corner there.
 #[inline(always)]
 pub(super) fn gather(
-    array: &Array<'_>,
-    corner: [usize; 3],
-    later_corner: [usize; 3],
+    (array, corner): (&Array<'_>, [usize; 3]),
+    (later_array, later_corner): (&Array<'_>, [usize; 3]),
     size: [usize; 3],
     values: &mut [f64],
 ) {
-    // A row's start mostly shares a cache line with the end of the tile before.
-    let later_end = array.offset(later_corner) + (size[0] - 1) * array.strides[0];
-    let rows = Rows { array, first: array.offset(corner), later_end, size };
+    let later = later_array.memory.as_ptr().wrapping_add(later_array.offset(later_corner));
+    let rows = Rows { array, first: array.offset(corner), later, size };
     if array.scalar == Scalar::F64 {
         return rows.gather(values, f64::from_ne_bytes);
     }
@@ -33,9 +33,9 @@ pub(super) fn gather(
 /// Those of one tile.
 struct Rows<'a> {
     array: &'a Array<'a>,
-    /// Both in bytes from the array's start.
+    /// In bytes from the array's start.
     first: usize,
-    later_end: usize,
+    later: *const u8,
     size: [usize; 3],
 }
 
@@ -44,21 +44,34 @@ impl Rows<'_> {
     fn gather<const BYTES: usize>(&self, values: &mut [f64], convert: impl Fn([u8; BYTES]) -> f64) {
         let [width, height, _] = self.size;
         let [stride, row_pitch, plane_pitch] = self.array.strides;
-        let later = self.array.memory.as_ptr().wrapping_add(self.later_end);
+        let to_last = (width - 1) * stride;
         for (k, plane) in values.chunks_exact_mut(width * height).enumerate() {
             for (j, row) in plane.chunks_exact_mut(width).enumerate() {
                 let offset = k * plane_pitch + j * row_pitch;
-                prefetch(later.wrapping_add(offset));
+                prefetch(self.later.wrapping_add(offset + to_last));
+                if to_last >= CACHE_LINE {
+                    prefetch(self.later.wrapping_add(offset));
+                    prefetch(self.later.wrapping_add(offset + to_last / 2));
+                }
                 let start = self.first + offset;
-                if stride == BYTES && width == USUAL_WIDTH {
-                    let packed = self.array.memory.run(start, USUAL_WIDTH * BYTES).as_chunks().0;
-                    let converted: [_; USUAL_WIDTH] = std::array::from_fn(|i| convert(packed[i]));
-                    row[..USUAL_WIDTH].copy_from_slice(&converted);
+                if stride != BYTES || width < USUAL_WIDTH {
+                    let numbers = self.array.memory.chunks(start, stride, width);
+                    row.iter_mut().zip(numbers).for_each(|(value, bytes)| *value = convert(*bytes));
                     continue;
                 }
-                for (i, value) in row.iter_mut().enumerate() {
-                    *value = convert(*self.array.memory.chunk(start + i * stride));
+                // The last vector of a row may overlap the one before.
+                let packed = self.array.memory.run(start, width * BYTES).as_chunks().0;
+                let mut take = |first: usize| {
+                    let some = &packed[first..][..USUAL_WIDTH];
+                    let converted: [_; USUAL_WIDTH] = std::array::from_fn(|i| convert(some[i]));
+                    row[first..][..USUAL_WIDTH].copy_from_slice(&converted);
+                };
+                let mut first = 0;
+                while first + USUAL_WIDTH < width {
+                    take(first);
+                    first += USUAL_WIDTH;
                 }
+                take(width - USUAL_WIDTH);
             }
         }
     }

@@ -74,6 +74,21 @@ impl<'a, T> Span<'a, T> {
         unsafe { std::slice::from_raw_parts(self.start.add(offset), length) }
     }
 
+    /// So many such runs, `stride` apart. It looks at the span's end only once.
+    #[inline(always)]
+    pub(crate) fn chunks<const N: usize>(
+        self,
+        offset: usize,
+        stride: usize,
+        count: usize,
+    ) -> impl Iterator<Item = &'a [T; N]> {
+        if let Some(last) = count.checked_sub(1) {
+            self.chunk::<N>(last.saturating_mul(stride).saturating_add(offset));
+        }
+        // SAFETY: the last of them lies in the span, and so do all before.
+        (0..count).map(move |nth| unsafe { &*self.start.add(offset + nth * stride).cast() })
+    }
+
     /// A run whose length is fixed.
     #[inline(always)]
     pub(crate) fn chunk<const N: usize>(self, offset: usize) -> &'a [T; N] {

@@ -17,7 +17,7 @@ use super::slopes::{Gate, MOST_GROWTH, Slopes};
 use super::tile::{Kind, Tile, largest_magnitude};
 use super::tile_key::TileKey;
 use super::weights::PLAIN_MODE;
-use crate::isa::Isa;
+use crate::isa::{Isa, prefetch};
 use crate::mesh::OutOfMemory;
 use choice::{Interest, knot_bits};
 use seam::Recipe;
@@ -71,12 +71,17 @@ impl OpenTile {
         }
     }
 
-    /// For the step that is about to reach it.
+    /// For a step that is about to reach these, in their order.
     #[inline(always)]
-    pub fn prefetch(&self) {
-        self.tile.prefetch();
-        if let Some(curves) = &self.curves {
-            curves.held.prefetch();
+    pub fn prefetch(tiles: &[Self]) {
+        if let Some(next) = tiles.first() {
+            next.tile.prefetch();
+            next.curves.iter().for_each(|curves| curves.held.prefetch());
+        }
+        if let Some(curves) = tiles.get(1).and_then(|later| later.curves.as_deref()) {
+            for offset in (0..size_of::<OnCurves>()).step_by(64) {
+                prefetch(std::ptr::from_ref(curves).wrapping_byte_add(offset));
+            }
         }
     }
 
@@ -127,7 +132,7 @@ pub(super) struct TileEncoder {
     slopes_before: Vec<f32>,
     intervals: Intervals,
     predictor: Predictor,
-    search: Search,
+    pub search: Search,
     /// Of a step that is to be held.
     changes: Vec<i16>,
     fitter: Fitter,
@@ -219,7 +224,8 @@ impl TileEncoder {
         duration: f64,
         is_first: bool,
     ) -> bool {
-        let is_plain = open.tile.kinds.is_none() && tolerance.scale == Scale::Linear;
+        let has_kinds = open.tile.kinds.is_some();
+        let is_plain = !has_kinds && tolerance.scale == Scale::Linear;
         if !is_plain && !self.scale_as_before(&mut open.tile, tolerance) {
             return false;
         }
@@ -236,7 +242,7 @@ impl TileEncoder {
         let shape = open.tile.shape;
         let cells = open.tile.cells();
         let values = if is_plain { &self.values } else { &self.scaled };
-        let anchors = if is_plain { &*cells.anchors } else { &self.starts };
+        let anchors = if has_kinds { &self.starts } else { &*cells.anchors };
         if is_first {
             open.largest_anchor = largest_magnitude(anchors);
         }
@@ -263,11 +269,13 @@ impl TileEncoder {
         passes
     }
 
-    /// Fills `scaled` and `starts`, with zeros for the exact cells. False if one of those has
-    /// changed.
+    /// Fills `scaled`, and `starts` if the cells are of several kinds, with zeros for the exact ones.
+    /// False if one of those has changed.
     #[inline(always)]
     fn scale_as_before(&mut self, tile: &mut Tile, tolerance: &Tolerance) -> bool {
-        tile.starts(&mut self.starts);
+        if tile.kinds.is_some() {
+            tile.starts(&mut self.starts);
+        }
         self.scaled.clone_from(&self.values);
         let (cells, kinds) = tile.cells_and_kinds();
         let kinds = kinds.unwrap_or_default();

@@ -86,7 +86,7 @@ impl TileEncoder {
         open.tile.starts(&mut self.starts);
         self.intervals.add(&self.starts);
         self.intervals.quantise(quantum);
-        let mode = self.search.best_mode(open.tile.shape, &Past::NONE, &self.intervals);
+        let mode = self.search.fresh_mode(open.tile.shape, &self.intervals);
         knot.mode = self.predict_afresh(open, mode);
         open.tile.subtract_anchors(quantum);
         self.arrive(open, knot, duration)
