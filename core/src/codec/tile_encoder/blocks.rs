@@ -47,7 +47,7 @@ impl TileEncoder {
         at: Whereabouts<'_>,
     ) -> Result<(), OutOfMemory> {
         let held = Held::new(open.tile.shape.cells())?;
-        let trust = Trust::new(at.key, at.clock.newest_tick());
+        let trust = Trust::new(at.key, at.clock.newest_tick(), &open.interest);
         let forecast = Forecast::new(open.interest.bits_a_step(), unit);
         check_room(size_of::<OnCurves>())?;
         open.curves = Some(Box::new(OnCurves { held, trust, forecast }));

@@ -17,6 +17,9 @@ const LONGEST_WAIT: u8 = 32;
 /// them is begun.
 const LOSSES_A_WIN: u32 = 4;
 const RARITY: u32 = 32;
+/// With so many wins for each loss, a tile that a regrid has made waits for no line.
+const WINS_A_LOSS: u32 = 2;
+const STEPS_A_FIRST_KNOT: f32 = 4.0;
 /// A field remembers about so many trials.
 const REMEMBERED: u32 = 64;
 /// A trial ends once lines have taken so many times more than curves. Those are then trusted for so
@@ -48,6 +51,8 @@ pub struct Interest {
     /// So many more knots come before a trial, and so many did after the last loss.
     wait: u8,
     last_wait: u8,
+    /// A regrid has made it, and it has had only its first knot.
+    is_new: bool,
 }
 
 impl Interest {
@@ -57,16 +62,28 @@ impl Interest {
         self.bits = self.bits / 2.0 + bits;
         self.steps = self.steps / 2.0 + steps as f32;
         self.wait = self.wait.saturating_sub(1);
+        self.is_new = false;
+    }
+
+    /// Its lines are taken to cost as much as this knot every few steps.
+    #[inline(always)]
+    pub fn note_first_knot(&mut self, bits: f32) {
+        *self = Self { bits, steps: STEPS_A_FIRST_KNOT, is_new: true, ..*self };
     }
 
     /// Whether it is to begin a trial with the step at this tick.
     #[inline(always)]
     pub fn is_keen(&self, key: &TileKey, tick: u32, record: Record) -> bool {
         let dear = DEAR_BITS + DEAR_BITS_A_VALUE * key.form.shape.cells() as f32;
+        let Record { wins, losses } = record;
         self.wait == 0
             && self.bits > dear * self.steps
-            && (record.losses <= LOSSES_A_WIN * (record.wins + 1)
-                || lot(key, tick).is_multiple_of(RARITY))
+            && match self.is_new {
+                true => wins > WINS_A_LOSS * (losses + 1),
+                false => {
+                    losses <= LOSSES_A_WIN * (wins + 1) || lot(key, tick).is_multiple_of(RARITY)
+                }
+            }
     }
 
     /// Of a tile that is keen.
@@ -96,8 +113,10 @@ pub struct Trust {
 }
 
 impl Trust {
-    pub fn new(key: &TileKey, tick: u32) -> Self {
-        Self { steps: first_steps(key, tick), tried_bits_a_step: None, blocks: 0 }
+    pub fn new(key: &TileKey, tick: u32, interest: &Interest) -> Self {
+        // A regrid makes few tiles at once, and they may not last for long.
+        let steps = if interest.is_new { MOST_STEPS } else { first_steps(key, tick) };
+        Self { steps, tried_bits_a_step: None, blocks: 0 }
     }
 
     pub fn has_won(&self) -> bool {

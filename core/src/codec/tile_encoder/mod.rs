@@ -402,8 +402,10 @@ impl TileEncoder {
         open.tile.arrive(knot.tick, duration, knot.quantum());
         let bits = knot_bits(&self.predictor.corrections);
         self.line_bits += bits;
-        if knot.link == Link::Next {
-            open.interest.note_knot(bits, steps);
+        match knot.link {
+            Link::Next => open.interest.note_knot(bits, steps),
+            Link::First if knot.tick > 1 => open.interest.note_first_knot(bits),
+            _ => {}
         }
         self.knots.push(knot, &self.predictor.corrections)
     }
