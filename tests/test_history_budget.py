@@ -85,7 +85,7 @@ def test_a_budget_is_used_and_kept_and_each_step_states_its_bound(
     assert 0.8 * budget <= bytes_in(out) <= budget
     bounds = true_bounds(out, frames)
     assert len(bounds) == steps
-    assert np.abs(np.diff(np.log(bounds[steps // 4 :, 0]))).max() < 25 / steps + 0.1
+    assert np.abs(np.diff(np.log(bounds[steps // 4 :, 0]))).max() < 20 / steps + 0.1
     if "relative" in bound:
         np.testing.assert_allclose(bounds[:, 1], 10 * bounds[:, 0])
 

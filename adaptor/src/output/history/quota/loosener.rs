@@ -14,6 +14,8 @@ const GAIN: f64 = 24.0;
 /// The most that the factor's logarithm moves over a whole run, unless a step eats into the room.
 const SLEW: f64 = 30.0;
 const SLEW_A_SHARE_SPENT: f64 = 20.0;
+/// What a tighter bound costs shows only when held steps are coded. It falls at most so far meanwhile.
+const FALL_WHILE_HELD: f64 = 0.2;
 /// Room is kept for this share of a run's steps beyond its end, once the bounds are loose.
 const SPARE_SHARE: f64 = 0.025;
 /// A burst may take this share of the room before anything is loosened.
@@ -33,6 +35,8 @@ pub(super) struct Outlook {
     pub steps_in_all: f64,
     /// What the rest of the run takes besides its steps, at the present factor.
     pub seams_ahead: Bytes,
+    /// The forecast for the steps that are held.
+    pub owed: f64,
 }
 
 pub(super) struct Loosener {
@@ -73,7 +77,7 @@ impl Loosener {
     }
 
     pub fn steer(&mut self, last_step: Bytes, outlook: Outlook) {
-        let Outlook { room, steps_ahead, steps_in_all, seams_ahead } = outlook;
+        let Outlook { room, steps_ahead, steps_in_all, seams_ahead, owed } = outlook;
         let steps_ahead = steps_ahead + self.spare_steps(steps_in_all);
         let spent_share = last_step.sum() / room;
         let pace = (spent_share + 1.0 / steps_ahead) / 2.0;
@@ -93,7 +97,9 @@ impl Loosener {
         let wanted = (needed.coded.max(1.0) / (room - needed.exact).max(least)).ln() / POWER;
         let slew = SLEW / steps_in_all;
         let haste = SLEW_A_SHARE_SPENT * (spent_share - 2.0 / steps_ahead).max(0.0);
-        let change = (wanted * (1.0 - (-GAIN * pace).exp())).clamp(-slew, slew + haste);
+        let held_steps = owed * self.steps / self.bytes.sum().max(1.0);
+        let fall = slew.min(FALL_WHILE_HELD / held_steps.max(f64::MIN_POSITIVE));
+        let change = (wanted * (1.0 - (-GAIN * pace).exp())).clamp(-fall, slew + haste);
         let factor = (self.factor * change.exp()).clamp(1.0, MOST_FACTOR);
         self.bytes.coded *= (self.factor / factor).powf(POWER);
         self.factor = factor;

@@ -35,6 +35,8 @@ pub(in crate::output::history) struct Reading {
     /// Of that claim: what is guessed from what was made, and what the chunk's end would add.
     pub uncounted: f64,
     pub closing: f64,
+    /// And what the steps that tiles on curves hold are likely to.
+    pub owed: f64,
     /// Of the steps so far, without the seams between chunks.
     pub steps: Bytes,
     /// With the open chunk's end.
@@ -177,6 +179,7 @@ impl Meter {
         let uncounted = self.packed(self.made - self.counted).sum();
         let chunk_end = self.chunk_end(orders.factor);
         let Progress { steps, owed, trailer_bytes, .. } = self.chunk.unwrap_or_default();
+        let owed = owed * self.knots_ratio;
 
         // Without an open chunk, the next one's two ends are as a seam.
         let length = f64::from(self.chunk_steps);
@@ -186,15 +189,16 @@ impl Meter {
         let mut reading = Reading {
             meters: 1.0,
             ended: total as f64,
-            claim: uncounted + owed * self.knots_ratio,
+            claim: uncounted + owed,
             uncounted,
             closing: 0.0,
+            owed,
             steps: self.steps,
             seams_ahead: seam * seams,
             values: self.values as f64,
             dropped_chunks: dropped_chunks.into(),
         };
-        reading.seams_ahead.exact += OWED_MARGIN * owed * self.knots_ratio;
+        reading.seams_ahead.exact += OWED_MARGIN * owed;
         if whole_seams > 0.0 && self.ended_chunks == 0 {
             reading.seams_ahead.exact += self.mesh;
         }

@@ -81,8 +81,10 @@ impl Steward {
         };
         if self.state == State::Keeping && likely_steps.is_some() {
             let (room, seams_ahead) = ((room + all.closing).max(1.0), all.seams_ahead);
-            self.loosener
-                .steer(last_step, Outlook { room, steps_ahead, steps_in_all, seams_ahead });
+            self.loosener.steer(
+                last_step,
+                Outlook { room, steps_ahead, steps_in_all, seams_ahead, owed: all.owed },
+            );
         }
         self.report_faults(taken.stamp.cycle);
 
