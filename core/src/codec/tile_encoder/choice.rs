@@ -8,8 +8,10 @@ use crate::codec::curves::MOST_STEPS;
 use crate::codec::logarithm::sixteenths_of_log2;
 use crate::codec::tile_key::TileKey;
 
-/// Lines are dear from so many bits a step on, for each value and for the tile.
+/// Lines are dear from so many bits a step on, for each value and for the tile. In three dimensions,
+/// cheaper ones take far less time than curves do.
 const DEAR_BITS_A_VALUE: f32 = 0.08;
+const DEAR_BITS_A_VALUE_IN_3D: f32 = 0.3;
 const DEAR_BITS: f32 = 3.0;
 /// With each loss in a row, a tile lets twice as many knots pass, up to so many.
 const LONGEST_WAIT: u8 = 32;
@@ -74,7 +76,10 @@ impl Interest {
     /// Whether it is to begin a trial with the step at this tick.
     #[inline(always)]
     pub fn is_keen(&self, key: &TileKey, tick: u32, record: Record) -> bool {
-        let dear = DEAR_BITS + DEAR_BITS_A_VALUE * key.form.shape.cells() as f32;
+        let shape = key.form.shape;
+        let each =
+            if shape.size.contains(&1) { DEAR_BITS_A_VALUE } else { DEAR_BITS_A_VALUE_IN_3D };
+        let dear = DEAR_BITS + each * shape.cells() as f32;
         let Record { wins, losses } = record;
         self.wait == 0
             && self.bits > dear * self.steps
