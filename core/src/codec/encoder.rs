@@ -433,9 +433,7 @@ impl Job<'_> {
         self.isa.run(
             #[inline(always)]
             || {
-                for nth in 0..tiles.len() {
-                    let (open, later) = tiles[nth..].split_first_mut().expect("it is one of them");
-                    let number = first + nth;
+                for (number, open) in (first..).zip(tiles) {
                     let place = &self.tiling.places[number];
                     if place.key.form.is_single != (tolerance.scalar == Scalar::F32) {
                         tolerance = tolerance_at(place);
@@ -447,8 +445,8 @@ impl Job<'_> {
                         Whereabouts { clock: self.clock, key: &place.key, isa: self.isa, record };
                     match self.work {
                         Work::Step(arrays, picked) => {
+                            open.prefetch();
                             let is_exact = self.gather(arrays, picked, number, task);
-                            OpenTile::prefetch(later);
                             if !is_exact {
                                 let component = place.key.form.component;
                                 task.limits.add(component, &task.values, tolerance.fill);

@@ -42,8 +42,25 @@ struct Rows<'a> {
 impl Rows<'_> {
     #[inline(always)]
     fn gather<const BYTES: usize>(&self, values: &mut [f64], convert: impl Fn([u8; BYTES]) -> f64) {
-        let [width, height, _] = self.size;
-        let [stride, row_pitch, plane_pitch] = self.array.strides;
+        // Constants make the commonest rows one vector each.
+        match (self.size[0], self.array.strides[0]) {
+            (USUAL_WIDTH, stride) if stride == BYTES => {
+                self.gather_by(USUAL_WIDTH, BYTES, values, convert)
+            }
+            (width, stride) => self.gather_by(width, stride, values, convert),
+        }
+    }
+
+    #[inline(always)]
+    fn gather_by<const BYTES: usize>(
+        &self,
+        width: usize,
+        stride: usize,
+        values: &mut [f64],
+        convert: impl Fn([u8; BYTES]) -> f64,
+    ) {
+        let height = self.size[1];
+        let [_, row_pitch, plane_pitch] = self.array.strides;
         let to_last = (width - 1) * stride;
         for (k, plane) in values.chunks_exact_mut(width * height).enumerate() {
             for (j, row) in plane.chunks_exact_mut(width).enumerate() {

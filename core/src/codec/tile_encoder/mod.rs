@@ -17,7 +17,7 @@ use super::slopes::{Gate, MOST_GROWTH, Slopes};
 use super::tile::{Kind, Tile, largest_magnitude};
 use super::tile_key::TileKey;
 use super::weights::PLAIN_MODE;
-use crate::isa::{Isa, prefetch};
+use crate::isa::Isa;
 use crate::mesh::OutOfMemory;
 use choice::{Interest, knot_bits};
 use seam::Recipe;
@@ -71,17 +71,12 @@ impl OpenTile {
         }
     }
 
-    /// For a step that is about to reach these, in their order.
+    /// For the step that is about to reach it.
     #[inline(always)]
-    pub fn prefetch(tiles: &[Self]) {
-        if let Some(next) = tiles.first() {
-            next.tile.prefetch();
-            next.curves.iter().for_each(|curves| curves.held.prefetch());
-        }
-        if let Some(curves) = tiles.get(1).and_then(|later| later.curves.as_deref()) {
-            for offset in (0..size_of::<OnCurves>()).step_by(64) {
-                prefetch(std::ptr::from_ref(curves).wrapping_byte_add(offset));
-            }
+    pub fn prefetch(&self) {
+        self.tile.prefetch();
+        if let Some(curves) = &self.curves {
+            curves.held.prefetch();
         }
     }
 
