@@ -131,7 +131,9 @@ def test_a_bare_library_refuses_several_ranks(bare, tmp_path):
 
 @pytest.fixture
 def package(tmp_path):
-    run("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", tmp_path / "made", timeout=900)
+    # For Makefiles, CPack would first build again, and might replace what other tests are running.
+    config = ("--config", BUILD / "CPackConfig.cmake", "-D", "CPACK_CMAKE_GENERATOR=Ninja")
+    run("cpack", *config, "-B", tmp_path / "made", timeout=900)
     (archive,) = (tmp_path / "made").glob("keystep-*.tar.gz")
     prefix = tmp_path / "any where"
     prefix.mkdir()
