@@ -135,9 +135,13 @@ def unwritten_after_failed_syncs(trace):
 
 def test_no_failed_sync_is_passed_off_as_a_success(tmp_path):
     (report,) = solve(tmp_path / "out", end=10)
-    hit = set()
-    for number in range(report["file_calls"][FILE_CALLS.index("sync")]):
-        out = tmp_path / str(number) / "out"
+    syncs = report["file_calls"][FILE_CALLS.index("sync")]
+    hit, kinds = set(), {"", ".log", ".data", ".tmp", ".vti"}
+    # Several threads sync, in an order that varies. So one sweep can miss a kind of file.
+    for attempt in range(10 * syncs):
+        if attempt >= syncs and hit >= kinds:
+            break
+        number, out = attempt % syncs, tmp_path / str(attempt) / "out"
         out.parent.mkdir()
         (report,) = solve(out, end=10, trace=True, **failing("sync", errno.EIO, number, 1))
         if report["error"]:
@@ -151,7 +155,7 @@ def test_no_failed_sync_is_passed_off_as_a_success(tmp_path):
         assert not passed or "cannot sync" in " ".join(report["faults"]), (number, passed)
         if any(path.suffix in (".log", ".data") for path in failed):
             assert report["faults"] == [] and assert_history_is_right(out) == []
-    assert hit >= {"", ".log", ".data", ".tmp", ".vti"}
+    assert hit >= kinds
 
 
 @pytest.mark.parametrize("suffix, kind", [(".data", "history"), (".log", "record")])
